@@ -1,0 +1,36 @@
+"""Re-evaluation of the bests, so that a lucky sample or a drifting objective cannot hold the swarm."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from raypso.swarm.operators.base import Operator
+from raypso.swarm.ordering import Array, failed, order
+
+if TYPE_CHECKING:
+    from raypso.swarm.algorithm import Algorithm
+
+
+@dataclass(eq=False)
+class Recheck(Operator):
+    """Each generation, evaluates the best quarter of the bests again. It needs only an `Algorithm`.
+
+    A best's first sample was picked for being low, so its first re-evaluation replaces it. Later ones
+    are averaged in with a weight of one half, which follows a drift.
+    """
+
+    def start(self, swarm: "Algorithm") -> None:
+        self.probes = max(1, swarm.particles // 4)
+        self.checked = np.full_like(swarm.p, np.nan)  # the point at which each best was last checked
+
+    def probe(self, swarm: "Algorithm", probes: Array) -> Array:
+        return swarm.p[order(swarm.p_outcome)[probes]]
+
+    def probed(self, swarm: "Algorithm", probes: Array, x: Array, outcomes: Array) -> None:
+        for point, outcome in zip(x[~failed(outcomes)], outcomes[~failed(outcomes)], strict=True):
+            ids = np.flatnonzero((swarm.p == point).all(axis=1))
+            again = (self.checked[ids] == point).all(axis=1) & ~failed(swarm.p_outcome[ids])
+            average = (swarm.p_outcome[ids] + outcome) / 2
+            swarm.overwrite(ids, point, np.where(again[:, None], average, outcome))
+            self.checked[ids] = point

@@ -1,0 +1,41 @@
+"""Outcomes, and the one order on them: failed < infeasible (by violation) < feasible (by value).
+
+An outcome is a row of floats: the total violation, each objective (to be minimised), then each
+scaled constraint (met when <= 0). Every entry of a failed outcome is infinite.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+VIOLATION, VALUE = 0, 1
+
+
+def failed(outcomes: Array) -> Array:
+    return outcomes[..., VIOLATION] == np.inf
+
+
+def better(a: Array, b: Array) -> Array:
+    """Where a is strictly better than b, row by row."""
+    va, vb = a[..., VIOLATION], b[..., VIOLATION]
+    return (va < vb) | ((va == vb) & (a[..., VALUE] < b[..., VALUE]))
+
+
+def best(outcomes: Array) -> int:
+    """The index of the best row; the first of equals."""
+    violation = outcomes[:, VIOLATION]
+    least = violation[violation.argmin()]
+    return int(np.where(violation == least, outcomes[:, VALUE], np.inf).argmin())
+
+
+def order(outcomes: Array) -> Array:
+    """Indices from best to worst."""
+    return np.lexsort((outcomes[:, VALUE], outcomes[:, VIOLATION]))
+
+
+def ranks(outcomes: Array) -> Array:
+    """Each row's place, 0 for the best."""
+    return order(outcomes).argsort()

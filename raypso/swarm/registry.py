@@ -1,0 +1,63 @@
+"""Algorithms by name: building one for a task, and refusing what it cannot do."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from raypso.errors import InputError, suggest
+from raypso.swarm import auto
+from raypso.swarm.algorithm import Algorithm
+from raypso.swarm.options import Options
+from raypso.swarm.preset import Preset
+from raypso.swarm.presets import PRESETS
+from raypso.swarm.task import Task
+
+REGISTRY: dict[str, Preset] = {"auto": auto.AUTO, **PRESETS}
+
+
+def register(name: str, algorithm: type[Algorithm]) -> None:
+    """Make a subclass of `Algorithm` available to studies under this name."""
+    if name == "auto" or name in PRESETS:
+        raise InputError(f"{name!r} is a built-in algorithm. Register yours under another name.")
+    if not (isinstance(algorithm, type) and issubclass(algorithm, Algorithm)):
+        raise InputError(f"algorithm {name!r} must be a subclass of raypso.Algorithm, not {algorithm!r}")
+    REGISTRY[name] = Preset((algorithm.__doc__ or name).strip().splitlines()[0], algorithm)
+
+
+def create(name: str, given: Mapping[str, Any], task: Task) -> Algorithm:
+    """The named algorithm with these options, ready for `start`."""
+    if name not in REGISTRY:
+        raise InputError(f"algorithm.name: {name!r} is not an algorithm. {suggest(name, REGISTRY)}")
+    preset = auto.choose(task) if name == "auto" else REGISTRY[name]
+    if obstacle := _obstacle(preset.algorithm, task):
+        able = [key for key, other in PRESETS.items() if not _obstacle(other.algorithm, task)]
+        able += [] if _obstacle(auto.choose(task).algorithm, task) else ["auto"]
+        mend = f"Use {' or '.join(able[::-1][:3])}." if able else "No built-in algorithm can."
+        raise InputError(f"algorithm.name: {name} cannot handle {obstacle}. {mend}")
+    algorithm, options = _assemble(preset, given)
+    options.refuse_unused(name)
+    return algorithm
+
+
+def catalogue() -> list[dict[str, Any]]:
+    """Each algorithm's name, summary, and options with their defaults."""
+    return [
+        {"name": name, "summary": preset.summary, "options": _assemble(preset, {})[1].taken}
+        for name, preset in REGISTRY.items()
+    ]
+
+
+def _assemble(preset: Preset, given: Mapping[str, Any]) -> tuple[Algorithm, Options]:
+    options = Options(given, preset.defaults)
+    algorithm = options.build(preset.algorithm)
+    algorithm.assemble(options)
+    return algorithm, options
+
+
+def _obstacle(algorithm: type[Algorithm], task: Task) -> str | None:
+    if unknown := task.kinds - algorithm.kinds:
+        return f"{' or '.join(sorted(unknown))} variables"
+    if task.objectives > 1 and not algorithm.several_objectives:
+        return "several objectives"
+    if task.noisy and not algorithm.handles_noise:
+        return "a noisy objective"
+    return None

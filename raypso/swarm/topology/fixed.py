@@ -1,0 +1,45 @@
+"""Neighbourhoods that never change."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from raypso.swarm.options import Count
+from raypso.swarm.ordering import Array
+from raypso.swarm.topology.base import Topology
+
+if TYPE_CHECKING:
+    from raypso.swarm.flight import Swarm
+
+
+@dataclass(eq=False)
+class Global(Topology):
+    def neighbours(self, swarm: "Swarm", ids: Array) -> Array:
+        return np.ones((len(ids), swarm.particles), bool)
+
+    def guides(self, swarm: "Swarm", ids: Array) -> Array:
+        return swarm.p[swarm.leader]
+
+
+@dataclass(eq=False)
+class Ring(Topology):
+    radius: Count = 1
+
+    def neighbours(self, swarm: "Swarm", ids: Array) -> Array:
+        return _ring_distance(swarm.particles, ids) <= self.radius
+
+
+@dataclass(eq=False)
+class VonNeumann(Topology):
+    """Left, right, up and down on a wrapped grid about √N wide."""
+
+    def neighbours(self, swarm: "Swarm", ids: Array) -> Array:
+        distance = _ring_distance(swarm.particles, ids)
+        return (distance <= 1) | (distance == math.isqrt(swarm.particles))
+
+
+def _ring_distance(particles: int, ids: Array) -> Array:
+    apart = np.abs(ids[:, None] - np.arange(particles))
+    return np.minimum(apart, particles - apart)

@@ -1,0 +1,1 @@
+"""Velocity rules: how a particle picks its next step."""

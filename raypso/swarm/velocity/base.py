@@ -1,0 +1,27 @@
+"""The contract of a velocity rule."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from raypso.swarm.ordering import Array
+from raypso.swarm.part import Part
+
+if TYPE_CHECKING:
+    from raypso.swarm.flight import Swarm
+
+
+@dataclass(eq=False)
+class Velocity(Part):
+    social: ClassVar[bool] = True  # whether it follows a topology, and so takes that option
+
+    def update(self, swarm: "Swarm", ids: Array, x: Array) -> Array:
+        """New velocities for these particles, which are at x."""
+        raise NotImplementedError
+
+
+def pull(swarm: "Swarm", weight: float, toward: Array, x: Array) -> Array:
+    """weight·r·(toward − x), with r uniform on [0, 1] for each coordinate."""
+    step = swarm.rng.random(x.shape)
+    step *= weight
+    step *= toward - x
+    return step

@@ -1,0 +1,34 @@
+"""Clerc and Kennedy 2002: v ← χ·(v + c1·r1·(p − x) + c2·r2·(g − x))."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from raypso.errors import InputError
+from raypso.swarm.options import Schedule, scheduled
+from raypso.swarm.ordering import Array
+from raypso.swarm.velocity.base import Velocity, pull
+
+if TYPE_CHECKING:
+    from raypso.swarm.flight import Swarm
+
+
+def constriction_factor(phi: float) -> float:
+    return 2 / abs(2 - phi - math.sqrt(phi * phi - 4 * phi))
+
+
+@dataclass(eq=False)
+class Constriction(Velocity):
+    c1: Schedule = 2.05
+    c2: Schedule = 2.05
+
+    def __post_init__(self) -> None:
+        phi = min(scheduled(self.c1, end) + scheduled(self.c2, end) for end in (0, 1))
+        if phi <= 4:
+            raise InputError(f"algorithm.c1, algorithm.c2: constriction needs c1 + c2 > 4, but it is {phi:g}")
+
+    def update(self, swarm: "Swarm", ids: Array, x: Array) -> Array:
+        c1, c2 = scheduled(self.c1, swarm.progress), scheduled(self.c2, swarm.progress)
+        v = swarm.v[ids] + pull(swarm, c1, swarm.p[ids], x)
+        v += pull(swarm, c2, swarm.neighbourhood.guides(swarm, ids), x)
+        return constriction_factor(c1 + c2) * v
