@@ -1,0 +1,1 @@
+"""The one place that reads text as people and programs write it: encodings, numbers, TOML and tables."""

@@ -1,0 +1,84 @@
+"""Numbers as people, spreadsheets and Fortran write them. A form with two readings is refused."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from raypso.text.decoding import printable
+
+_QUOTES = "\"'“”„‘’"
+_PLAIN_FORMS = str.maketrans(
+    {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width characters
+    | dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+)
+# Fortran drops the letter before an exponent of three digits: 0.1234-100.
+_NUMBER = re.compile(
+    r"(?P<sign>[+-]?)(?P<digits>[.,]?\d(?:\d|[.,]|[ _'’](?=\d{3}))*)"
+    r"(?:[edq](?P<exponent>[+-]?\d+)|(?P<bare_exponent>[+-]\d{3})$)?",
+    re.IGNORECASE | re.ASCII,
+)
+_NOT_FINITE = re.compile(
+    r"[+-]?(?:(?P<inf>inf(?:inity)?|1\.#inf\d*|∞)|nan(?:\(\w*\)|q)?|1\.#[a-z]+\d*)", re.I
+)
+_TWO_READINGS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "K": 3, "G": 9, "%": -2}
+
+
+def parse_number(text: str, decimal: str | None = None) -> float:
+    """The number, or a ValueError that names the cause.
+
+    `decimal` is the decimal mark of the text around it, if known: it settles "1,234".
+    """
+    plain = _plain(text)
+    if match := _NOT_FINITE.fullmatch(plain):
+        return math.nan if not match["inf"] else -math.inf if plain[0] == "-" else math.inf
+    shown = f'"{printable(plain, 40)}"'
+    match = _NUMBER.match(plain)
+    if not match:
+        raise ValueError(f"{shown} is not a number" if plain else "the number is missing")
+    digits, exponent = match["digits"], match["exponent"] or match["bare_exponent"]
+    if rest := plain[match.end() :].strip():
+        raise ValueError(f"{shown} is not a plain number. {_without_suffix(match[0], rest)}")
+    if not exponent and _TWO_READINGS.fullmatch(digits):
+        if ("," in digits and decimal is None) or ("." in digits and decimal == ","):
+            whole, part = re.split("[.,]", digits)
+            mend = f"{whole}{decimal or '.'}{part} or {whole}{part}"
+            raise ValueError(f"{shown} is ambiguous: it may mark decimals or thousands. Write {mend}")
+        mark = decimal or "."
+    else:
+        mark = _mark(digits)
+    whole, _, part = digits.partition(mark)
+    grouped = re.fullmatch(r"\d*|[1-9]\d{0,2}([ _'’.,])(?:\d{2,3}\1)*\d{3}", whole)
+    if not grouped or re.search("[.,]", part) or (match["bare_exponent"] and not part):
+        raise ValueError(f"{shown} is not a number")
+    whole, part = re.sub(r"\D", "", whole), re.sub(r"\D", "", part)
+    return float(f"{match['sign']}{whole}.{part}e{exponent or 0}")
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that those of the texts which are numbers show beyond doubt."""
+    marks = set()
+    for text in texts:
+        match = _NUMBER.fullmatch(_plain(text))
+        if match and (match["exponent"] or not _TWO_READINGS.fullmatch(match["digits"])):
+            marks |= {_mark(match["digits"])} & set(match["digits"])
+    return marks
+
+
+def _plain(text: str) -> str:
+    return text.translate(_PLAIN_FORMS).strip().strip(_QUOTES).strip()
+
+
+def _mark(digits: str) -> str:
+    """The last point or comma marks the decimals, unless it is repeated and so groups thousands."""
+    last = "," if digits.rfind(",") > digits.rfind(".") else "."
+    return last if digits.count(last) <= 1 else {".": ",", ",": "."}[last]
+
+
+def _without_suffix(number: str, suffix: str) -> str:
+    power = 6 if suffix.lower().startswith("meg") else _PREFIXES.get(suffix[0])
+    if power and re.fullmatch(r"[+-]?\d+(\.\d+)?", number) and not re.search(r"\d", suffix):
+        return f"Units and SI prefixes are not read: if it means {number}e{power}, write that"
+    return "Units and SI prefixes are not read: write the number alone, such as 4700 or 4.7e3"
