@@ -1,0 +1,1 @@
+"""Evaluating points: objectives (Python or a command) and executors (inline or on Ray actors)."""

@@ -1,0 +1,103 @@
+"""Ends what a process started, once that process is gone, however it went.
+
+A worker cannot clean up after its own SIGKILL, so a small watcher does. Descendants are known by a mark
+in their environment, which survives new sessions and daemonising. This file also runs as the watcher's
+script, so it imports nothing from raypso.
+"""
+
+import contextlib
+import os
+import select
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+MARKS = "RAYPSO_STARTED_BY"
+_SALVAGE_SECONDS = 60  # how long a dead worker's files wait for the driver to collect them
+
+
+class Guardian:
+    """Watches this process. Afterwards it ends all that carries `mark`, and removes `scratch`."""
+
+    def __init__(self, mark: str, scratch: Path) -> None:
+        self._watcher = subprocess.Popen(
+            [sys.executable, "-I", __file__, str(os.getpid()), mark, str(scratch), *sys.path],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        self._watcher.wait()  # it forks at once: Ray ends a worker's children with the worker
+
+    def dismiss(self) -> None:
+        if self._watcher.stdin:
+            with contextlib.suppress(OSError), self._watcher.stdin as line:
+                line.write(b".")
+
+
+def marked(mark: str) -> dict[str, str]:
+    """The environment entry that makes a new process, and all that it starts, carry this mark too."""
+    return {MARKS: f"{os.environ.get(MARKS, '')} {mark}".strip()}
+
+
+def end_marked(mark: str) -> None:
+    """Kill every process that carries this mark, with its descendants and any group that it leads."""
+    import psutil
+
+    for _ in range(20):  # again while there are any, as they may be forking
+        doomed = []
+        for pid in _carriers(mark):
+            with contextlib.suppress(psutil.Error):
+                process = psutil.Process(pid)
+                doomed += [process, *process.children(recursive=True)]
+        if not doomed:
+            return
+        for process in doomed:
+            with contextlib.suppress(psutil.Error, OSError):
+                if os.getpgid(process.pid) == process.pid:
+                    os.killpg(process.pid, signal.SIGKILL)
+                process.kill()
+        time.sleep(0.005)
+
+
+def _carriers(mark: str) -> list[int]:
+    import psutil
+
+    found = []
+    for pid in psutil.pids():
+        with contextlib.suppress(psutil.Error, OSError):
+            if sys.platform == "linux":  # far quicker than parsing every process's environment
+                carries = mark.encode() in Path(f"/proc/{pid}/environ").read_bytes()
+            else:
+                carries = mark in psutil.Process(pid).environ().get(MARKS, "")
+            if carries and pid != os.getpid():
+                found.append(pid)
+    return found
+
+
+def _watch(owner: int, mark: str, scratch: Path) -> None:
+    with contextlib.suppress(ProcessLookupError):
+        while not select.select([0], [], [], 0.5)[0]:
+            os.kill(owner, 0)  # a fork of the owner may hold the pipe open
+    end_marked(mark)
+    deadline = time.monotonic() + _SALVAGE_SECONDS
+    while _awaited(scratch) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _awaited(scratch: Path) -> bool:
+    """Whether the worker died in mid-evaluation, and its Ray node is still there to collect from."""
+    try:
+        os.kill(int((scratch / "node.pid").read_text()), 0)
+    except (OSError, ValueError):
+        return False
+    return True
+
+
+if __name__ == "__main__" and os.fork() == 0:
+    sys.path[:] = sys.argv[4:]
+    _watch(int(sys.argv[1]), sys.argv[2], Path(sys.argv[3]))

@@ -1,0 +1,94 @@
+"""The base of every table in a study, and the kinds of value that they hold."""
+
+import math
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from raypso.errors import suggest
+from raypso.text.numbers import parse_number
+
+
+class KeyProblem(ValueError):
+    """What is wrong with one key of the table being read."""
+
+    def __init__(self, key: object, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Table(BaseModel):
+    """Keys match in any letter case, and an unknown one is refused with the nearest known."""
+
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        table = {}
+        for key, value in given.items():
+            name = str(key).strip().lower()
+            if name not in cls.model_fields and cls.model_config["extra"] == "forbid":
+                raise KeyProblem(key, f"is not a setting. {suggest(key, cls.model_fields)}")
+            if name in table:
+                raise KeyProblem(key, "is given twice, in different letter case. Keep one.")
+            table[name] = value
+        return table
+
+
+def plain(value: Any) -> Any:
+    """NumPy values, paths and tuples as the plain data that a study file would hold."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, PurePath) else value
+
+
+def to_number(value: Any) -> float:
+    if isinstance(value, str):
+        value = parse_number(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"needs a number, but it is {value!r}")
+    if not abs(value) <= math.nextafter(math.inf, 0):
+        raise ValueError(f"needs a finite number, but it is {str(value)[:30]}")
+    return float(value)
+
+
+def to_whole(value: Any) -> int:
+    if type(value) is int:
+        return value
+    if isinstance(value, str) and value.strip().isdecimal():
+        return int(value)
+    if not (number := to_number(value)).is_integer():
+        raise ValueError(f"needs a whole number, but it is {value!r}")
+    return int(number)
+
+
+def _to_numbers(value: Any) -> float | list[float]:
+    return [to_number(item) for item in value] if isinstance(value, list) else to_number(value)
+
+
+def _to_names(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _to_word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(to_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(to_number)]
+Amount = Annotated[float, Field(ge=0), BeforeValidator(to_number)]
+Numbers = Annotated[float | list[float], BeforeValidator(_to_numbers)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(to_whole)]
+Natural = Annotated[int, Field(ge=0), BeforeValidator(to_whole)]
+Names = Annotated[list[str], BeforeValidator(_to_names, json_schema_input_type=str | list[str])]
+AnyCase = BeforeValidator(_to_word)

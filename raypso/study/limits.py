@@ -1,0 +1,14 @@
+"""Sizes past which input is refused at once. docs/study.md lists them."""
+
+STUDY_BYTES = 2 * 2**20
+DIMENSIONS = 10_000
+PARTICLES = 10_000
+SWARM_COORDINATES = 20_000_000  # particles × dimensions, over all islands
+ISLANDS = 256
+WORKERS = 10_000
+GUESSES = 100_000
+LARGEST_INTEGER = 2**51  # whole numbers and their midpoints are exact floats up to here
+
+OUTPUTS = 1_000  # names, for one evaluation
+OUTPUT_ELEMENTS = 100_000  # in one vector output
+TEXT_CHARACTERS = 4_000  # kept of one error or text output

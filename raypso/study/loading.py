@@ -1,0 +1,87 @@
+"""Reading a study, with errors that give the file, the key and the mend."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from raypso.errors import InputError
+from raypso.study import limits
+from raypso.study.fields import KeyProblem, plain
+from raypso.study.settings import Settings
+from raypso.study.study import Study, blaming
+from raypso.text.toml import read_toml
+
+
+def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """The study in a file. Overrides have dotted keys, such as `run.seed`."""
+    file = Path(path)
+    if file.is_dir() and (file / "study.toml").exists():
+        file /= "study.toml"
+    document = read_toml(file, limits.STUDY_BYTES)
+    with blaming(file):
+        settings = validate(override(document, overrides or {}))
+        study = Study(settings, file.resolve().parent, file, document)
+        study.guesses  # noqa: B018 - read now, so that a bad guess is found now
+    return study
+
+
+def validate(document: Mapping[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate(document)
+    except ValidationError as error:
+        problems = dict.fromkeys(_explain(problem) for problem in error.errors()[:10])
+        raise InputError("\n".join(problems)) from None
+
+
+def override(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    changed = copy.deepcopy(dict(document))
+    for dotted, value in overrides.items():
+        table, (*path, last) = changed, dotted.split(".")
+        for key in path:
+            if key == "algorithm" and isinstance(table.get(key), str):
+                table[key] = {"name": table[key]}
+            key = _spelled_as_in(table, key)
+            if table.get(key) is None:
+                table[key] = {}
+            table = table[key]
+            if not isinstance(table, dict):
+                raise InputError(f"{dotted}: {key} is not a table, so it has no {last}")
+        table[_spelled_as_in(table, last)] = plain(value)
+    return changed
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """`run.seed=3` as a key and a value. What is not TOML is text, so `run.mode=sync` needs no quotes."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text}: write it as table.key=value, such as run.seed=3")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def _spelled_as_in(table: Mapping[str, Any], key: str) -> str:
+    return key if key in table else next((known for known in table if known.lower() == key.lower()), key)
+
+
+def _explain(problem: Any) -> str:
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, KeyProblem):
+        return f"{key}.{cause.key} {cause}".removeprefix(".")
+    key = key.removeprefix(".")
+    if cause is not None:
+        return f"{key}: {cause}".removeprefix(": ")
+    if problem["type"] in ("missing", "too_short"):
+        return f"{key}: the study needs a [{key}] table with at least one entry"
+    if key.startswith("run.x0"):
+        return "run.x0: needs a list of guesses, or the path of a file of them"
+    rule = problem["msg"].removeprefix("Input ")
+    if problem["type"] in ("model_type", "dict_type"):
+        rule = "should be a table, written { key = value }"
+    return f"{key}: {rule}, but it is {repr(problem['input'])[:60]}"

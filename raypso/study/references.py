@@ -1,0 +1,80 @@
+"""`file.py:name` and `module:name`: finding the user's code, and naming it."""
+
+import importlib
+import importlib.util
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from raypso.errors import InputError, suggest
+
+UNNAMED = "<unnamed>"  # stands for an objective that cannot be imported, such as a lambda
+
+
+def resolve(reference: str, folder: Path, key: str) -> Any:
+    """What a reference names. This runs the user's code; `key` is the setting to blame."""
+    source, colon, name = reference.rpartition(":")
+    if not (source and colon and name):
+        raise InputError(f'{key}: {reference!r} should be "file.py:name" or "module:name"')
+    try:
+        found: Any = _import(source.strip(), folder, key)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        mend = " Install it with pip." if isinstance(error, ModuleNotFoundError) else ""
+        raise InputError(f"{key}: importing {source} failed: {describe(error)}.{mend}") from error
+    for part in name.strip().split("."):
+        if not hasattr(found, part):
+            known = [n for n, value in vars(found).items() if callable(value) and not n.startswith("_")]
+            raise InputError(f"{key}: {source} has no {part}. {suggest(part, known)}")
+        found = getattr(found, part)
+    if not callable(found):
+        raise InputError(f"{key}: {reference} is a {type(found).__name__}, not a function or a class")
+    return found
+
+
+def name_of(function: Any) -> str:
+    """A reference by which another process could import this, or UNNAMED."""
+    module, name = getattr(function, "__module__", None), getattr(function, "__qualname__", "")
+    if module in (None, "__main__") or getattr(sys.modules.get(module or ""), name, None) is not function:
+        return UNNAMED
+    return f"{module}:{name}"
+
+
+def describe(error: BaseException) -> str:
+    """An exception and the last place in the user's code that it passed, on one line if it is one."""
+    place, frame = "", error.__traceback__
+    while frame:
+        file = frame.tb_frame.f_code.co_filename
+        own = file.startswith(("<", str(Path(__file__).parents[1]), str(Path(importlib.__file__).parents[1])))
+        if not own and "site-packages" not in file:
+            place = f" ({Path(file).name}, line {frame.tb_lineno})"
+        frame = frame.tb_next
+    return f"{type(error).__name__}: {error}".removesuffix(": ") + place
+
+
+def _import(source: str, folder: Path, key: str) -> ModuleType:
+    if not source.lower().endswith(".py"):
+        _search_in(folder)
+        return importlib.import_module(source)
+    file = (folder / source.replace("\\", "/")).resolve()
+    if not file.is_file():
+        hint = suggest(file.name, [other.name for other in file.parent.glob("*.py")])
+        raise InputError(f"{key}: there is no file {source} in {folder}. {hint}")
+    _search_in(file.parent)
+    # Under its own name if that is free or ours, so that its classes pickle and its neighbours share it.
+    holder = sys.modules.get(file.stem)
+    name = file.stem if holder is None or hasattr(holder, "__raypso__") else f"raypso_user_{file.stem}"
+    spec = importlib.util.spec_from_file_location(name, file)
+    if spec is None:
+        raise InputError(f"{key}: {source} cannot be imported. Its name must end in .py")
+    sys.modules[name] = module = importlib.util.module_from_spec(spec)
+    module.__dict__["__raypso__"] = True
+    exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), module.__dict__)
+    return module
+
+
+def _search_in(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))

@@ -1,0 +1,80 @@
+"""A validated study, and what follows from it."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raypso.errors import InputError
+from raypso.study import limits
+from raypso.study.goal import Goal
+from raypso.study.guesses import encode
+from raypso.study.settings import Settings
+from raypso.study.space import Space
+from raypso.swarm.ordering import Array
+from raypso.swarm.task import Task
+
+
+@dataclass
+class Study:
+    settings: Settings
+    folder: Path  # where relative paths start
+    file: Path | None = None  # the study file, if there is one
+    document: dict[str, Any] = field(default_factory=dict)  # that file as it was read, before overrides
+    vector: bool = False  # the objective takes the variable x alone, not a dict
+    function: Callable[..., Any] | None = None  # the objective, if it was given as an object
+
+    @functools.cached_property
+    def space(self) -> Space:
+        return Space(self.settings.variables)
+
+    @functools.cached_property
+    def goal(self) -> Goal:
+        return Goal(self.settings)
+
+    @functools.cached_property
+    def guesses(self) -> Array:
+        """The distinct starting guesses, as rows of values. Evaluation i is guess i."""
+        x0 = self.settings.run.x0 or []
+        if isinstance(x0, str):
+            from raypso.study.guesses_file import read_guesses
+
+            given = read_guesses(self.folder / x0, self.space)
+        else:
+            given = [(f"run.x0[{i}]", guess) for i, guess in enumerate(x0 if isinstance(x0, list) else [x0])]
+        if len(given) > limits.GUESSES:
+            raise InputError(f"run.x0: {len(given):,} guesses are past the limit of {limits.GUESSES:,}")
+        rows = dict.fromkeys(tuple(encode(self.space, guess, where)) for where, guess in given)
+        return np.array(list(rows)).reshape(len(rows), len(self.space.free))
+
+    def task(self) -> Task:
+        return Task(
+            self.space.blocks,
+            objectives=len(self.goal.objectives),
+            constraints=len(self.goal.sides),
+            sync=self.settings.run.mode == "sync",
+            noisy=self.settings.problem.noisy,
+            snap=self.space.snap,
+        )
+
+    def values(self, ids: Array, x: Array) -> Array:
+        """The values of these evaluations. A guess is exact, where its point would round."""
+        values = self.space.decode(x)
+        if len(self.guesses):
+            values[ids < len(self.guesses)] = self.guesses[ids[ids < len(self.guesses)]]
+        return values
+
+
+@contextlib.contextmanager
+def blaming(file: Path | None) -> Iterator[None]:
+    """Puts the study file's name before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        if file is None or str(error).startswith((f"{file}:", f"{file.name}:")):
+            raise
+        raise InputError("\n".join(f"{file}: {line}" for line in str(error).splitlines())) from None
