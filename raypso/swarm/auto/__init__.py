@@ -1,12 +1,17 @@
 """The default algorithm."""
 
+from raypso.swarm.auto.search import GuidedSwarm
 from raypso.swarm.preset import Preset
 from raypso.swarm.presets import PRESETS
 from raypso.swarm.task import Task
 
-AUTO = PRESETS["constriction"]
+AUTO = Preset("The default: a swarm that learns the problem's shape, guided by a model", GuidedSwarm)
 
 
 def choose(task: Task) -> Preset:
     """The method that suits this task."""
+    if task.objectives > 1:
+        return PRESETS.get("mopso", AUTO)
+    if "permutation" in task.kinds:
+        return PRESETS.get("permutation", AUTO)
     return AUTO
