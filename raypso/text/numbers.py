@@ -51,7 +51,7 @@ def parse_number(text: str, decimal: str | None = None) -> float:
         mark = _mark(digits)
     whole, _, part = digits.partition(mark)
     grouped = re.fullmatch(r"\d*|[1-9]\d{0,2}([ _'’.,])(?:\d{2,3}\1)*\d{3}", whole)
-    if not grouped or re.search("[.,]", part) or (match["bare_exponent"] and not part):
+    if not grouped or re.search(r"[^\d_]", part) or (match["bare_exponent"] and not part):
         raise ValueError(f"{shown} is not a number")
     whole, part = re.sub(r"\D", "", whole), re.sub(r"\D", "", part)
     return float(f"{match['sign']}{whole}.{part}e{exponent or 0}")
@@ -78,6 +78,8 @@ def _mark(digits: str) -> str:
 
 
 def _without_suffix(number: str, suffix: str) -> str:
+    if re.match(r"[,;]\s*[-+]?\d", suffix):
+        return "It looks like a pair, or a complex number"
     power = 6 if suffix.lower().startswith("meg") else _PREFIXES.get(suffix[0])
     if power and re.fullmatch(r"[+-]?\d+(\.\d+)?", number) and not re.search(r"\d", suffix):
         return f"Units and SI prefixes are not read: if it means {number}e{power}, write that"

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from raypso.text.decoding import SAVE_AS_UTF8, UNDECODED, fold, printable, read_
 from raypso.text.numbers import decimal_marks
 
 _SEPARATORS = ",;\t| "
-_HEADER_WITHIN = 200  # rows
+_HEADER_WITHIN = 100  # rows
 
 Row = tuple[int, list[str]]  # a line number and the cells
 
@@ -25,48 +25,73 @@ class Table:
     decimal: str | None  # the decimal mark, if the file shows it
 
 
-def read_table(path: Path, limit: int, columns: Sequence[str], words: Sequence[str] = ()) -> Table:
-    """The table under the row that names most of `columns`. `words` are texts expected in its cells."""
-    text = read_text(path, limit, expected=[*columns, *words])
-    declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
-    known = {fold(column) for column in columns}
+def read_table(
+    path: Path,
+    limit: int,
+    columns: Sequence[str],
+    aliases: Collection[str] = (),
+    words: Sequence[str] = (),
+    most_rows: int = 100_000,
+) -> Table:
+    """The table under the row that names most of `columns`, or of their `aliases`.
+
+    `words` are texts expected in its cells, which can settle its code page.
+    """
+    text = read_text(path, limit, expected=[*columns, *aliases, *words])
+    known = {*map(fold, columns), *map(fold, aliases)}
     try:
-        headers = [
-            (len(known.intersection(map(fold, cells))), -number, separator, cells)
-            for separator in (declared[1] if declared else _SEPARATORS)
-            for number, cells in itertools.islice(_rows(text, separator), _HEADER_WITHIN)
-            if separator != " " or 2 * sum(fold(cell) in known for cell in cells) > len(cells)
-        ]
-        # Of rows that name as many, the last is the header: a title may name them too.
-        found, line, separator, header = max(headers, key=lambda h: (h[0], -h[1]), default=(0, 0, "", []))
-        if not found:
-            cause = f" It has non-ASCII text, but {SAVE_AS_UTF8}." if UNDECODED.search(text) else ""
-            names = printable(", ".join(columns))
-            raise InputError(f"{path}: no row names the columns. Start with a header of: {names}.{cause}")
-        line = max(h[1] for h in headers if h[2:] == (separator, header))  # a repeated header starts earlier
-        rows = [row for row in _rows(text, separator) if row[0] > -line and row[1] != header]
+        separator, line, header = _find_header(path, text, columns, known)
+        below = (row for row in _rows(text, separator) if row[0] > line and row[1] != header)
+        rows = list(itertools.islice(below, most_rows + 1))
     except csv.Error as error:
         raise InputError(f"{path} is not a CSV file: {error}") from None
+    if len(rows) > most_rows:
+        raise InputError(f"{path} has more rows than the limit of {most_rows:,}")
     rows = [(number, _fit(cells, header, f"{path}: line {number}")) for number, cells in rows]
-    marks = decimal_marks(cell for _, cells in rows for cell in cells)
-    if not marks and separator == ";" and not any("." in cell for _, cells in rows for cell in cells):
+    named = [index for index, heading in enumerate(header) if fold(heading) in known]
+    values = [cells[index] for _, cells in rows for index in named]
+    marks = decimal_marks(values)
+    if not marks and separator == ";" and not any("." in value for value in values):
         marks = {","}  # spreadsheets use semicolons where the comma marks decimals
     return Table(header, rows, marks.pop() if len(marks) == 1 else None)
 
 
+def _find_header(
+    path: Path, text: str, columns: Sequence[str], known: set[str]
+) -> tuple[str, int, list[str]]:
+    """The separator, the header's line and its cells."""
+    declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
+    most, best = 0, None
+    for separator in declared[1] if declared else _SEPARATORS:
+        for line, cells in itertools.islice(_rows(text, separator), _HEADER_WITHIN):
+            cells[0] = cells[0] if fold(cells[0]) in known else cells[0].lstrip("# ")  # numpy.savetxt's
+            cells = cells[1:] if separator == " " and not cells[0] else cells
+            count = len(known.intersection(map(fold, cells)))
+            prose = separator == " " and count < len(cells)  # a title may mention the columns too
+            if count > most and not prose:
+                most, best = count, (separator, line, cells)
+    if best is None:
+        cause = f" It has non-ASCII text, but {SAVE_AS_UTF8}." if UNDECODED.search(text) else ""
+        names = printable(", ".join(columns))
+        raise InputError(f"{path}: no row names the columns. Start with a header of: {names}.{cause}")
+    return best
+
+
 def _rows(text: str, separator: str) -> Iterator[Row]:
-    """The rows that are neither blank nor comments."""
+    """The rows that are not blank."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     for row in reader:
         cells = [cell.strip() for cell in row]
         if any(cells):
-            yield reader.line_num, cells
+            yield reader.line_num, cells[:-1] if separator == " " and not cells[-1] else cells
 
 
 def _fit(cells: list[str], header: list[str], where: str) -> list[str]:
-    if any(cells[len(header) :]):
+    """A value beyond the header's last name is probably half of a number that a comma has split."""
+    width = max(index for index, heading in enumerate(header) if heading) + 1
+    if any(cells[width:]):
         raise InputError(
-            f"{where} has {len(cells)} cells, but the header has {len(header)}. "
-            "If a comma marks decimals or thousands there, write the number without it"
+            f"{where} has more cells than the header's {width}. "
+            "If a comma marks decimals or thousands there, put the number in quotes"
         )
     return (cells + [""] * len(header))[: len(header)]

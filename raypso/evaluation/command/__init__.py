@@ -1,0 +1,5 @@
+"""An external simulator as the objective: fill in its input, run it, read its outputs."""
+
+from raypso.evaluation.command.command import Command
+
+__all__ = ["Command"]
