@@ -1,5 +1,6 @@
 """Starting guesses from a CSV or Parquet file: one that a person made, or one that raypso exported."""
 
+import difflib
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -54,7 +55,7 @@ def _elements(name: str, variable: Variable) -> list[str]:
 
 def _headings(space: Space) -> dict[str, str]:
     """The headings that stand for each of the space's columns, with the column."""
-    headings = {}
+    headings: dict[str, str] = {}
     for name, variable in space.variables.items():
         for column in _elements(name, variable):
             units = [f"{column} ({variable.unit})", f"{column} [{variable.unit}]"] if variable.unit else []
@@ -79,14 +80,7 @@ def _columns(path: Path, header: list[str], space: Space) -> dict[str, list[int]
             raise InputError(f"{path}: there are two columns for {column}. Keep one")
 
     missing = [column for column in space.columns if column not in found]
-    exported = {"id", "status"} <= set(others)
-    for heading in filter(None, others if missing else ()):
-        hint = suggest(heading, missing)
-        if UNDECODED.search(heading):
-            raise InputError(f"{path}: the header has non-ASCII text, but {SAVE_AS_UTF8}")
-        if not exported:
-            lacks = f"{missing[0]} has no column"
-            raise InputError(f"{path}: {printable(heading)} is not a variable, and {lacks}. {hint}")
+    _refuse_misspellings(path, others, missing)
 
     columns = {}
     for name, variable in space.variables.items():
@@ -99,6 +93,19 @@ def _columns(path: Path, header: list[str], space: Space) -> dict[str, list[int]
     if not columns:
         raise InputError(f"{path}: no column is named after a variable: {printable(', '.join(missing))}")
     return columns
+
+
+def _refuse_misspellings(path: Path, others: list[str], missing: list[str]) -> None:
+    """While a variable has no column, any other column may be meant for it, unless raypso exported it."""
+    exported = {"id", "status"} <= set(others)
+    for heading in filter(None, others if missing else ()):
+        if UNDECODED.search(heading):
+            raise InputError(f"{path}: the header has non-ASCII text, but {SAVE_AS_UTF8}")
+        if not exported or difflib.get_close_matches(heading.removeprefix("params."), missing, cutoff=0.85):
+            raise InputError(
+                f"{path}: {printable(heading)} is not a variable, and {missing[0]} has no column. "
+                f"Rename or remove it. {suggest(heading, missing)}"
+            )
 
 
 def _value(cell: Any, variable: Variable, decimal: str | None) -> Any:

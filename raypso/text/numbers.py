@@ -78,7 +78,7 @@ def _mark(digits: str) -> str:
 
 
 def _without_suffix(number: str, suffix: str) -> str:
-    if re.match(r"[,;]\s*[-+]?\d", suffix):
+    if re.search(r"\d[,;]\s*[-+]\d", number + suffix):
         return "It looks like a pair, or a complex number"
     power = 6 if suffix.lower().startswith("meg") else _PREFIXES.get(suffix[0])
     if power and re.fullmatch(r"[+-]?\d+(\.\d+)?", number) and not re.search(r"\d", suffix):

@@ -41,7 +41,11 @@ def read_table(
     known = {*map(fold, columns), *map(fold, aliases)}
     try:
         separator, line, header = _find_header(path, text, columns, known)
-        below = (row for row in _rows(text, separator) if row[0] > line and row[1] != header)
+        below = (
+            (number, cells)
+            for number, cells in _rows(text, separator if header[1:] else "\t")  # one column: 1,5 is a number
+            if number > line and cells != header and not cells[0].startswith("# ")
+        )
         rows = list(itertools.islice(below, most_rows + 1))
     except csv.Error as error:
         raise InputError(f"{path} is not a CSV file: {error}") from None

@@ -12,6 +12,7 @@ KEPT_BYTES = 8 * 2**20  # the end of a stream
 MOST_BYTES = 8 * 2**30  # past this the program is stopped
 _BLOCK_BYTES = 2**16  # a multiple of every code unit, so dropping blocks keeps UTF-16 aligned
 _OVERLAP = 1024
+_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 
 
 class Capture:
@@ -42,7 +43,7 @@ class Capture:
 
     def text(self, expected: Iterable[str] = ()) -> str:
         """All of the stream, or its last whole lines."""
-        text = decode(self._tail(), expected)
+        text = _COLOUR.sub("", decode(self._tail(), expected))
         return text.partition("\n")[2] if self.dropped else text
 
     def dropped_text(self, name: str) -> str:

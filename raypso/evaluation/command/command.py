@@ -43,7 +43,7 @@ class Command:
         stdout, stderr = Capture("standard output", self.reader.required), Capture("standard error")
         try:
             self._run(self.program.argv(params), folder, stdout, stderr)
-            return self.reader.read(folder, stdout)
+            return self.reader.read(folder, stdout, stderr)
         except EvaluationError as error:
             raise EvaluationError(f"{error}{_last_words(stdout, stderr)}", error.status) from None
         finally:

@@ -20,19 +20,21 @@ _MOST_OBJECTS = 200
 UNIT = re.compile(r"(?:V|A|W|J|N|s|Hz|Pa|dBm?|deg(?:rees?)?|°C?|rad|[Oo]hms?|Ω|pu|p\.u\.)(?!\w)")
 
 
+class Text(str):
+    """A string in JSON. Unlike the words after a stray =, it is an output even if it is not a number."""
+
+
 def stated(text: str, required: Sequence[str]) -> dict[str, Any]:
     """Every name that the text gives a value, with the last one given."""
     objects = list(_objects(text, required))
     last = {name: (at, name, value) for at, name, value in _assignments(text)}
-    failed = [
-        (match.start(), match[1], ValueError(f"its measurement failed: {printable(match[0].strip())}"))
-        for match in (ngspice.FAILED_MEASURE.finditer(text) if "failed!" in text else ())
-    ]
     wanted = set(map(fold, required))
-    values: dict[str, Any] = {}
-    for _, name, value in sorted([*_trimmed(last, wanted), *objects, *failed], key=lambda found: found[0]):
-        values[name] = value
-    return values
+    found = [*_trimmed(last, wanted), *objects, *_failures(text)]
+    return {name: value for _, name, value in sorted(found, key=lambda each: each[0])}
+
+
+def failed_measures(text: str) -> dict[str, Any]:
+    return {name: error for _, name, error in _failures(text)}
 
 
 def matched(pattern: re.Pattern[str], text: str) -> str | ValueError | None:
@@ -60,6 +62,11 @@ def matched(pattern: re.Pattern[str], text: str) -> str | ValueError | None:
             "does, or spell out in the pattern what follows it"
         )
     return value
+
+
+def _failures(text: str) -> Iterator[Found]:
+    for match in ngspice.FAILED_MEASURE.finditer(text) if "failed!" in text else ():
+        yield match.start(), match[1], ValueError(f"its measurement failed: {printable(match[0].strip())}")
 
 
 def _assignments(text: str) -> Iterator[Found]:
@@ -108,4 +115,4 @@ def _flattened(members: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
         else:
-            yield prefix + name, value
+            yield prefix + name, Text(value) if isinstance(value, str) else value

@@ -1,6 +1,5 @@
 """From what a program printed or wrote to its named outputs."""
 
-import contextlib
 import itertools
 import re
 from collections.abc import Mapping
@@ -33,12 +32,12 @@ class Reader:
         # Non-ASCII words that the text probably holds, which can settle its code page.
         self._expected = [*required, *re.findall(r"[\w°]+", " ".join(patterns.values()))]
 
-    def read(self, folder: Path, stdout: Capture) -> dict[str, Any]:
+    def read(self, folder: Path, stdout: Capture, stderr: Capture) -> dict[str, Any]:
         """The outputs. Raises EvaluationError if a required one is absent or cannot be read."""
-        texts = [stdout.text(self._expected)]
+        texts = [stdout.text(self._expected), stderr.text(self._expected)]
         if self.results:
             texts.insert(0, self._results_text(folder / self.results))
-        written = self._written(texts, folder)
+        written = layouts.failed_measures(texts[-1]) | self._written(texts, folder)
         if stdout.dropped and not self.results:
             self._recover(written, stdout)
 
@@ -54,8 +53,11 @@ class Reader:
         if faults:
             raise EvaluationError("\n".join(faults[:5]))
         for name, value in itertools.islice(written.items(), max(limits.OUTPUTS - len(outputs), 0)):
-            with contextlib.suppress(ValueError):
+            try:
                 outputs[printable(name)] = _number(value, comma)
+            except ValueError:
+                if isinstance(value, layouts.Text):
+                    outputs[printable(name)] = printable(value, limits.TEXT_CHARACTERS)
         return outputs
 
     def _results_text(self, path: Path) -> str:
@@ -67,6 +69,7 @@ class Reader:
             raise EvaluationError(f"problem.results: {error}") from None
 
     def _written(self, texts: list[str], folder: Path) -> dict[str, Any]:
+        """The values that the first text states, and those that the patterns find in any."""
         text = texts[0].strip()
         written = layouts.stated(texts[0], self.required)
         if not written and self.results and self.results.suffix.lower() in (".csv", ".tsv"):

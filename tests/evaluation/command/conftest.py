@@ -1,0 +1,47 @@
+import itertools
+
+import pytest
+
+from raypso.evaluation.command import Command
+from raypso.evaluation.context import Context, running
+from raypso.study.settings import Problem
+
+
+class Bench:
+    """A study's folder, and evaluations of a command in it."""
+
+    def __init__(self, root):
+        self.folder = root / "my Prüfstand"
+        self.folder.mkdir()
+        self._scratch = root / "scratch é"
+        self._ids = itertools.count()
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    def build(self, command, params=None, required=("cost",), timeout=60, **problem):
+        sizes = {name: len(v) if isinstance(v, list) else None for name, v in (params or {}).items()}
+        return Command(Problem(command=command, **problem), self.folder, sizes, required, timeout)
+
+    def run(self, command, params=None, **settings):
+        built = self.build(command, params, **settings)
+        built.check_program()
+        context = Context(next(self._ids), 0, self._scratch)
+        self.workdir = context.workdir
+        token = running.set(context)
+        try:
+            return built(params or {})
+        finally:
+            running.reset(token)
+
+    def printing(self, content, **settings):
+        self.write("printed", content)
+        return self.run(["cat", "printed"], **settings)
+
+
+@pytest.fixture
+def bench(tmp_path):
+    return Bench(tmp_path)
