@@ -1,0 +1,104 @@
+"""Real services on test hosts: Ray, sshd and Slurm."""
+
+import secrets
+import shutil
+import subprocess
+
+from tests.launch.hosts import ADDRESSES, HOME, wait_for
+
+URL = f"http://{ADDRESSES['head']}:8265"
+# A silent node is given up in about 20 s, which leaves room for a busy test machine.
+HEALTH_CHECKS = {
+    "RAY_health_check_initial_delay_ms": "0",
+    "RAY_health_check_period_ms": "1000",
+    "RAY_health_check_timeout_ms": "4000",
+    "RAY_health_check_failure_threshold": "4",
+}
+
+
+def give_token(host, token):
+    (host.home / ".ray").mkdir(exist_ok=True)
+    (host.home / ".ray/auth_token").write_text(token)
+    (host.home / ".ray/auth_token").chmod(0o600)
+
+
+class RayCluster:
+    """A head that takes no work, and workers of one CPU. None of them has raypso."""
+
+    def __init__(self, lab, token, workers):
+        self.lab, self.token = lab, token
+        self.head = lab.boot("head")
+        give_token(self.head, token)
+        options = ["--head", "--num-cpus=0", "--dashboard-host=0.0.0.0", "--object-store-memory=100000000"]
+        self.head.run("ray", "start", *options, env=HEALTH_CHECKS)
+        self.nodes = {}
+        self.join(*workers)
+
+    def join(self, *names):
+        options = [f"--address={self.head.address}:6379", "--num-cpus=1", "--object-store-memory=100000000"]
+        starting = []
+        for name in names:
+            host = self.nodes[name] = self.lab.boot(name)
+            give_token(host, self.token)
+            starting.append(host.start("ray", "start", *options))
+        assert [process.wait() for process in starting] == [0] * len(names)
+
+    def kill(self):
+        for host in (self.head, *self.nodes.values()):
+            host.kill()
+
+
+def start_sshd(laptop, hosts):
+    """Let the laptop's ~/.ssh/raypso in on each host."""
+    (laptop.home / ".ssh").mkdir(exist_ok=True)
+    key = laptop.home / ".ssh/raypso"
+    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
+    for host in hosts:
+        shutil.copy(f"{key}.pub", host.home / "authorized_keys")
+        (host.home / ".profile").write_text(". ~/.bashrc\n")
+        host.run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", "host_key")
+        host.run("mkdir", "/run/sshd")
+        settings = [f"AuthorizedKeysFile={HOME}/authorized_keys", "StrictModes=no", "UsePAM=no"]
+        host.run("/usr/sbin/sshd", "-f", "/dev/null", "-h", f"{HOME}/host_key", *(f"-o{s}" for s in settings))
+
+
+SLURM_CONF = """
+ClusterName=test
+SlurmctldHost=laptop
+SlurmUser=root
+AuthType=auth/munge
+AuthInfo=socket=/run/munge.socket,cred_expire=15
+StateSaveLocation=/tmp/slurm-state
+SlurmdSpoolDir=/tmp/slurmd
+MailProg=/bin/true
+MpiDefault=none
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+JobAcctGatherType=jobacct_gather/none
+SlurmdParameters=config_overrides
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=sched_interval=1,batch_sched_delay=0
+MessageTimeout=30
+ReturnToService=2
+NodeName=node[1-2] CPUs=2
+PartitionName=short Nodes=ALL Default=YES
+"""
+
+
+def start_slurm(login, nodes):
+    (login.lab.shared / "slurm.conf").write_text(SLURM_CONF)
+    key = secrets.token_bytes(64)
+    for host in (login, *nodes):
+        host.environment["SLURM_CONF"] = "/mnt/shared/slurm.conf"
+        (host.home / "munge.key").write_bytes(key)
+        files = [
+            "--socket=/run/munge.socket",
+            *(f"--{kind}-file=/run/munge.{kind}" for kind in ("pid", "log", "seed")),
+        ]
+        host.run("munged", "--force", f"--key-file={HOME}/munge.key", *files)
+        host.start("slurmctld" if host is login else "slurmd", "-D")
+    idle = f"{len(nodes)} idle"
+    wait_for(
+        lambda: login.run("sinfo", "-h", "-o", "%D %t", status=None).stdout.strip() == idle, "Slurm's nodes"
+    )
