@@ -24,6 +24,7 @@ class Algorithm(Stateful):
     """
 
     kinds: ClassVar[frozenset[str]] = frozenset({"real", "int", "choice", "bool"})
+    needs: ClassVar[frozenset[str]] = frozenset()  # kinds of variable that a study must have
     several_objectives: ClassVar[bool] = False
     handles_noise: ClassVar[bool] = False
     uses_blas: ClassVar[bool] = True  # then it runs on one thread, so that every process agrees

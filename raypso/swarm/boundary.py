@@ -29,4 +29,5 @@ BOUNDARIES: dict[str, Callable[[Array, Array, np.random.Generator], None]] = {
     "clamp": clamp,
     "reflect": reflect,
     "random": redraw,
+    "skip": clamp,  # for particles that flying on has not brought back
 }

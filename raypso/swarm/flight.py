@@ -11,11 +11,14 @@ from raypso.swarm.boundary import BOUNDARIES
 from raypso.swarm.operators import OPERATORS
 from raypso.swarm.operators.base import Operator
 from raypso.swarm.operators.recheck import Recheck
-from raypso.swarm.options import Options, Positive
+from raypso.swarm.options import Options, Positive, T
 from raypso.swarm.ordering import Array, better, failed
 from raypso.swarm.task import Task
 from raypso.swarm.topology import TOPOLOGIES
+from raypso.swarm.topology.base import Topology
 from raypso.swarm.velocity.base import Velocity
+
+_STEPS_OUTSIDE = 10
 
 
 @dataclass(eq=False)
@@ -23,19 +26,34 @@ class Swarm(Algorithm):
     """A generation is as many told flights as there are particles, in sync and async alike."""
 
     vmax: Positive | Literal[False] = 0.2
-    boundary: Literal["clamp", "reflect", "random"] = "clamp"
+    boundary: Literal["clamp", "reflect", "random", "skip"] = "clamp"
     operators: tuple[str, ...] = ()
 
     handles_noise: ClassVar[bool] = True
-    uses_blas: ClassVar[bool] = False
+    continuous: ClassVar[bool] = True  # whether particles fly in straight lines, as most operators assume
+
+    @property
+    def uses_blas(self) -> bool:  # type: ignore[override]
+        return any(part.uses_blas for part in self.parts)
 
     def assemble(self, options: Options) -> None:
         self.velocity: Velocity = options.build(options.defaults["velocity"])
         topology = options.build(_TopologyName).topology if self.velocity.social else "gbest"
-        self.neighbourhood = options.build(_named("topology", topology, TOPOLOGIES))
+        self.neighbourhood: Topology = options.build(_named("topology", topology, TOPOLOGIES))
         added = [_named("operators", name, OPERATORS) for name in self.operators]
         kinds = dict.fromkeys([*options.defaults.get("own_operators", ()), *added])
         self.parts: list[Operator] = [options.build(kind) for kind in kinds]
+        for name, kind in zip(self.operators, added, strict=True):
+            if kind.continuous and not self.continuous:
+                able = ", ".join(key for key, other in OPERATORS.items() if not other.continuous)
+                raise InputError(
+                    f"algorithm.operators: {name} needs continuous flight. These do not: {able}."
+                )
+            if any(other is not kind and issubclass(other, kind) for other in kinds):
+                raise InputError(f"algorithm.operators: another operator already includes {name}. Remove it.")
+
+    def default_particles(self, task: Task) -> int:
+        return max(self.velocity.default_particles(task), self.fewest_particles())
 
     def fewest_particles(self) -> int:
         return max(part.fewest_particles for part in (self.velocity, self.neighbourhood, *self.parts))
@@ -80,44 +98,75 @@ class Swarm(Algorithm):
             ids, x, outcomes = ids[flown], x[flown], outcomes[flown]
         self.idle = np.concatenate((self.idle, ids))
         self.flights += len(ids)
-        if self.parts:
-            kept = ~self.displaced[ids]
-            ids, x, outcomes = ids[kept], x[kept], outcomes[kept]
+        if self.parts and (moved := self.displaced[ids]).any():
+            valid = moved & ~self.unvisited[ids]
+            self.remember(ids[valid], x[valid], outcomes[valid])
+            ids, x, outcomes = ids[~moved], x[~moved], outcomes[~moved]
         self.x[ids] = x
         self.outcome[ids] = outcomes
         improved = self.remember(ids, x, outcomes)
-        for part in (self.velocity, *self.parts):
+        self.velocity.landed(self, ids, improved)
+        for part in self.parts:
             part.landed(self, ids, improved)
         if self.flights >= self.particles:
-            self._end_generation()
+            self.end_generation()
 
-    def place(self, ids: Array, x: Array, v: Array, *, evaluate: bool = True, forget: bool = False) -> None:
-        """Put particles elsewhere, to be evaluated there or to fly on from there.
+    def emigrants(self, count: int, policy: str) -> tuple[Array, Array]:
+        x, outcomes = super().emigrants(count, policy)
+        for part in self.parts:
+            true = part.unaltered(outcomes)
+            x, outcomes = x[true], outcomes[true]
+        return x, outcomes
 
-        The result of a flight that is still out no longer counts for its particle.
+    def adopt(self, x: Array, outcomes: Array, policy: str) -> None:
+        for part in self.parts:
+            outcomes = part.judge(self, x, outcomes)
+            part.welcome(self, x)
+        super().adopt(x, outcomes, policy)
+
+    def place(self, ids: Array, x: Array, v: Array, *, afresh: bool) -> None:
+        """Put particles elsewhere: to fly on from there, or `afresh`, to be evaluated there with no best.
+
+        A particle placed afresh also forgets the result of a flight that is still out.
         """
         self.x[ids], self.v[ids] = x, v
-        self.unvisited[ids] = evaluate
         self.displaced[ids] = True
-        if forget:
-            self.overwrite(ids, x, self.task.failures(len(ids)))
+        if afresh:
+            self.unvisited[ids] = True
+            self.outcome[ids] = np.inf
+            self.overwrite(ids, x, self.outcome[ids])
+
+    def scatter(self, ids: Array) -> None:
+        """Start these particles again at random."""
+        x = self.rng.random((len(ids), self.p.shape[1]))
+        self.place(ids, x, self.random_velocities(len(ids)), afresh=True)
 
     def random_velocities(self, count: int) -> Array:
-        limit = self.vmax or 0.5
+        limit = min(self.vmax or 0.5, 1)
         return self.rng.uniform(-limit, limit, (count, self.p.shape[1]))
 
     def move(self, ids: Array) -> Array:
         """One step of these particles: the rule, the speed limit, the walls."""
         x = self.x[ids]
-        v = self.velocity.update(self, ids, x)
-        if self.vmax:
-            v.clip(-self.vmax, self.vmax, out=v)
-        for part in self.parts:
-            part.steer(self, ids, v)
-        x += v
+        v = self._step(ids, x)
+        if self.boundary == "skip":
+            self._fly_back(ids, x, v)
         BOUNDARIES[self.boundary](x, v, self.rng)
         self.x[ids], self.v[ids] = x, v
         return x
+
+    def end_generation(self) -> None:
+        self.flights -= self.particles
+        self.generation += 1
+        self.stalled = 0 if better(self.p_outcome[self.leader], self.record) else self.stalled + 1
+        self.record = self.p_outcome[self.leader].copy()
+        for part in (self.velocity, self.neighbourhood, *self.parts):
+            part.each_generation(self)
+        for index, part in enumerate(self.parts):
+            if part.probes and not failed(self.p_outcome[self.leader]):
+                due = np.flatnonzero((self.owner == index) & ~self.probing)
+                self.probing[due] = True
+                self.idle = np.concatenate((self.idle, due + self.particles))
 
     def _fly(self, ids: Array) -> Array:
         self.displaced[ids] = False
@@ -133,18 +182,26 @@ class Swarm(Algorithm):
         self.unvisited[ids] = False
         return self.x[ids]
 
-    def _end_generation(self) -> None:
-        self.flights -= self.particles
-        self.generation += 1
-        self.stalled = 0 if better(self.p_outcome[self.leader], self.record) else self.stalled + 1
-        self.record = self.p_outcome[self.leader].copy()
-        for part in (self.velocity, self.neighbourhood, *self.parts):
-            part.each_generation(self)
-        for index, part in enumerate(self.parts):
-            if part.probes and not failed(self.p_outcome[self.leader]):
-                due = np.flatnonzero((self.owner == index) & ~self.probing)
-                self.probing[due] = True
-                self.idle = np.concatenate((self.idle, due + self.particles))
+    def _step(self, ids: Array, x: Array) -> Array:
+        """Advance x in place by the rule and the speed limit, and give the new velocities."""
+        v = self.velocity.update(self, ids, x)
+        if self.vmax:
+            v.clip(-self.vmax, self.vmax, out=v)
+        for part in self.parts:
+            part.steer(self, ids, x, v)
+        x += v
+        return v
+
+    def _fly_back(self, ids: Array, x: Array, v: Array) -> None:
+        """Particles outside the box fly on, unevaluated, until they are back or have had their chance."""
+        rows = np.arange(len(ids))
+        for _ in range(_STEPS_OUTSIDE):
+            if not len(rows := rows[np.abs(x[rows] - 0.5).max(axis=1) > 0.5]):
+                return
+            self.x[ids[rows]] = outside = x[rows]
+            self.v[ids[rows]] = v[rows]
+            v[rows] = self._step(ids[rows], outside)
+            x[rows] = outside
 
     def _by_owner(self, ids: Array) -> list[tuple[Operator, Array, Array]]:
         """Each operator with probes among ids: where they are, and its own numbers for them."""
@@ -161,7 +218,7 @@ class _TopologyName:
     topology: str = "gbest"
 
 
-def _named(option: str, name: str, table: dict[str, type]) -> type:
+def _named(option: str, name: str, table: dict[str, type[T]]) -> type[T]:
     if name not in table:
         raise InputError(f"algorithm.{option}: {name!r} is not known. {suggest(name, table)}")
     return table[name]

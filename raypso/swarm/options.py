@@ -2,8 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar, get_type_hints
+from collections.abc import Hashable, Mapping
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
 from pydantic import Field, TypeAdapter, ValidationError
 
@@ -31,9 +31,15 @@ class Options:
         self.taken: dict[str, Any] = {}
 
     def build(self, part: type[T]) -> T:
-        """The part, with each of its fields from the user, the preset or its own default."""
+        """The part, with each of its fields from the user, the preset or its own default.
+
+        The fields that a preset lists as `fixed` are not options.
+        """
         values = {}
-        for name, (adapter, default) in _fields(part).items():
+        for name, (adapter, default) in _fields(cast(Hashable, part)).items():
+            if name in self.defaults.get("fixed", ()):
+                values[name] = self.defaults.get(name, default)
+                continue
             value = self.given.get(name, self.defaults.get(name, default))
             try:
                 self.taken[name] = values[name] = adapter.validate_python(value)

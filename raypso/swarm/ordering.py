@@ -39,3 +39,17 @@ def order(outcomes: Array) -> Array:
 def ranks(outcomes: Array) -> Array:
     """Each row's place, 0 for the best."""
     return order(outcomes).argsort()
+
+
+def merit(outcomes: Array) -> Array:
+    """One finite number for each row, for rules that need differences and not just the order.
+
+    It is the value where feasible, and otherwise the worst feasible value plus the violation (Deb 2000).
+    A failure counts as the worst of the rest.
+    """
+    violation, value = outcomes[:, VIOLATION], outcomes[:, VALUE].clip(-1e100, 1e100)
+    feasible, lost = violation == 0, failed(outcomes)
+    if feasible.all():
+        return value
+    penalty = np.where(lost, violation[~lost].max(initial=0), violation).clip(max=1e100)
+    return np.where(feasible, value, (value[feasible].max() if feasible.any() else 0) + penalty)

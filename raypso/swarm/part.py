@@ -15,6 +15,7 @@ class Part(Stateful):
     """A dataclass whose fields are options. Attributes set in `start` are checkpointed."""
 
     fewest_particles: ClassVar[int] = 1
+    uses_blas: ClassVar[bool] = False
 
     def start(self, swarm: "Swarm") -> None:
         """Set up any state."""

@@ -3,14 +3,30 @@
 from typing import Any
 
 from raypso.swarm.flight import Swarm
+from raypso.swarm.operators import OPERATORS
 from raypso.swarm.preset import Preset
+from raypso.swarm.variants.binary import BinarySwarm, TowardBits
+from raypso.swarm.variants.cooperative import Cooperation, CooperativeSwarm
+from raypso.swarm.variants.multiphase import MultiPhaseSwarm, Phased
+from raypso.swarm.variants.permutation import PermutationSwarm
+from raypso.swarm.velocity.comprehensive import ComprehensiveLearning
 from raypso.swarm.velocity.constriction import Constriction
+from raypso.swarm.velocity.distance_ratio import FitnessDistanceRatio
+from raypso.swarm.velocity.fuzzy import FuzzyInertia
 from raypso.swarm.velocity.inertia import Inertia
+from raypso.swarm.velocity.informed import FullyInformed
+from raypso.swarm.velocity.standard import Standard2007
+from raypso.swarm.velocity.stereotyping import Stereotyping
 
 
-def _swarm(summary: str, velocity: type = Inertia, *operators: type, **defaults: Any) -> Preset:
-    return Preset(summary, Swarm, {"velocity": velocity, "own_operators": operators, **defaults})
+def _swarm(
+    summary: str, velocity: type = Inertia, *operators: str, swarm: type[Swarm] = Swarm, **defaults: Any
+) -> Preset:
+    own = [OPERATORS[name] for name in operators]
+    return Preset(summary, swarm, {"velocity": velocity, "own_operators": own, **defaults})
 
+
+_CONVERGENT: dict[str, Any] = {"inertia": 0.72, "c1": 1.49, "c2": 1.49}  # van den Bergh's
 
 PRESETS: dict[str, Preset] = {
     "basic": _swarm("Kennedy and Eberhart 1995: no inertia damping", inertia=1.0),
@@ -18,4 +34,72 @@ PRESETS: dict[str, Preset] = {
     "lbest": _swarm("pso on a ring", topology="ring"),
     "constriction": _swarm("Clerc's constriction factor", Constriction),
     "tvac": _swarm("Ratnaweera 2004: time-varying c1 and c2", c1=(2.5, 0.5), c2=(0.5, 2.5)),
+    "fuzzy": _swarm("Shi and Eberhart 2001: fuzzy rules steer the inertia", FuzzyInertia),
+    "selection": _swarm("Angeline 1998: the worse half joins the better", Inertia, "selection"),
+    "breeding": _swarm(
+        "Løvbjerg 2001: pairs give way to their children", Inertia, "breeding", inertia=(0.7, 0.4)
+    ),
+    "spatial": _swarm(
+        "Suganthan 1999: growing neighbourhoods by distance", topology="spatial", fixed=["topology"]
+    ),
+    "stereotyping": _swarm("Kennedy 2000: cluster centres stand in for the bests", Stereotyping),
+    "binary": _swarm(
+        "Kennedy and Eberhart 1997: for bool variables", TowardBits, swarm=BinarySwarm, fixed=["boundary"]
+    ),
+    "permutation": _swarm(
+        "After Clerc: for permutations, alone or with other variables",
+        Constriction,
+        swarm=PermutationSwarm,
+        fixed=["vmax", "boundary", "topology", "c1", "c2"],
+    ),
+    "stretching": _swarm(
+        "Parsopoulos 2001: lifts each local minimum away", Inertia, "stretching", **_CONVERGENT
+    ),
+    "random-particle": _swarm(
+        "van den Bergh 2001: a few particles are drawn again", Inertia, "random-particle", **_CONVERGENT
+    ),
+    "multistart": _swarm("van den Bergh 2001: restarts on collapse", Inertia, "multistart", **_CONVERGENT),
+    "intelligent": _swarm(
+        "After Ciuprina 2002: groups, bad regions to avoid, local models",
+        Constriction,
+        "taboo",
+        "local-model",
+        topology="von-neumann",
+    ),
+    "mppso": _swarm(
+        "Al-kazemi and Mohan 2002: groups in opposite phases",
+        Phased,
+        swarm=MultiPhaseSwarm,
+        fixed=["operators"],
+    ),
+    "rlpso": _swarm(
+        "Xia 2015: local and reverse learning",
+        Inertia,
+        "local-learning",
+        "reverse-learning",
+        c1=1.85,
+        vmax=0.125,
+    ),
+    "clpso": _swarm(
+        "Liang 2006: each coordinate learns from its own exemplar", ComprehensiveLearning, boundary="skip"
+    ),
+    "fips": _swarm("Mendes 2004: every neighbour pulls", FullyInformed, topology="ring"),
+    "fdr": _swarm("Peram 2003: a third pull, by fitness-distance ratio", FitnessDistanceRatio),
+    "cpso": _swarm(
+        "van den Bergh 2004: subswarms own a block of coordinates each",
+        Cooperation,
+        swarm=CooperativeSwarm,
+        fixed=["operators"],
+    ),
+    "spso2007": _swarm("Standard PSO 2007: random informants", Standard2007, topology="random", vmax=False),
+    "depso": _swarm(
+        "Xin 2010: constriction or differential evolution, by success", Constriction, "differential"
+    ),
+    "rcpso": _swarm(
+        "After Tan 2011: elites that repel one another lead",
+        inertia=0.5,
+        c1=1.44,
+        topology="elites",
+        fixed=["topology"],
+    ),
 }

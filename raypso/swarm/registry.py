@@ -29,9 +29,9 @@ def create(name: str, given: Mapping[str, Any], task: Task) -> Algorithm:
         raise InputError(f"algorithm.name: {name!r} is not an algorithm. {suggest(name, REGISTRY)}")
     preset = auto.choose(task) if name == "auto" else REGISTRY[name]
     if obstacle := _obstacle(preset.algorithm, task):
-        able = [key for key, other in PRESETS.items() if not _obstacle(other.algorithm, task)]
-        able += [] if _obstacle(auto.choose(task).algorithm, task) else ["auto"]
-        mend = f"Use {' or '.join(able[::-1][:3])}." if able else "No built-in algorithm can."
+        able = [] if _obstacle(auto.choose(task).algorithm, task) else ["auto"]
+        able += [key for key, other in PRESETS.items() if not _obstacle(other.algorithm, task)]
+        mend = f"Use {' or '.join(able[:3])}." if able else "No built-in algorithm can."
         raise InputError(f"algorithm.name: {name} cannot handle {obstacle}. {mend}")
     algorithm, options = _assemble(preset, given)
     options.refuse_unused(name)
@@ -56,6 +56,8 @@ def _assemble(preset: Preset, given: Mapping[str, Any]) -> tuple[Algorithm, Opti
 def _obstacle(algorithm: type[Algorithm], task: Task) -> str | None:
     if unknown := task.kinds - algorithm.kinds:
         return f"{' or '.join(sorted(unknown))} variables"
+    if missing := algorithm.needs - task.kinds:
+        return f"a study with no {' or '.join(sorted(missing))} variable"
     if task.objectives > 1 and not algorithm.several_objectives:
         return "several objectives"
     if task.noisy and not algorithm.handles_noise:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from raypso.swarm.geometry import batches
 from raypso.swarm.ordering import Array, ranks
 from raypso.swarm.part import Part
 
@@ -18,7 +19,12 @@ class Topology(Part):
         """A mask with a row for each of ids and a column for each particle. It includes itself."""
         raise NotImplementedError
 
+    def leaders(self, swarm: "Swarm", ids: Array) -> Array:
+        """For each of these particles, the neighbour that remembers the best point."""
+        places = ranks(swarm.p_outcome).astype(np.int32)
+        heard = (self.neighbours(swarm, ids[rows]) for rows in batches(len(ids), swarm.particles))
+        return np.concatenate([np.where(mask, places, swarm.particles).argmin(axis=1) for mask in heard])
+
     def guides(self, swarm: "Swarm", ids: Array) -> Array:
-        """g for each of these particles: the best that its neighbours remember."""
-        places = np.where(self.neighbours(swarm, ids), ranks(swarm.p_outcome), swarm.particles)
-        return swarm.p[places.argmin(axis=1)]
+        """g for each of these particles."""
+        return swarm.p[self.leaders(swarm, ids)]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from raypso.swarm.ordering import Array
 from raypso.swarm.part import Part
+from raypso.swarm.task import Task
 
 if TYPE_CHECKING:
     from raypso.swarm.flight import Swarm
@@ -13,6 +14,17 @@ if TYPE_CHECKING:
 @dataclass(eq=False)
 class Velocity(Part):
     social: ClassVar[bool] = True  # whether it follows a topology, and so takes that option
+
+    def default_particles(self, task: Task) -> int:
+        return 20
+
+    def weight(self, swarm: "Swarm") -> float:
+        """The share of its velocity that a particle keeps."""
+        raise NotImplementedError
+
+    def attractors(self, swarm: "Swarm", ids: Array) -> tuple[Array, Array]:
+        """p and g for these particles."""
+        return swarm.p[ids], swarm.neighbourhood.guides(swarm, ids)
 
     def update(self, swarm: "Swarm", ids: Array, x: Array) -> Array:
         """New velocities for these particles, which are at x."""

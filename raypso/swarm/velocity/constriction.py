@@ -27,8 +27,11 @@ class Constriction(Velocity):
         if phi <= 4:
             raise InputError(f"algorithm.c1, algorithm.c2: constriction needs c1 + c2 > 4, but it is {phi:g}")
 
+    def weight(self, swarm: "Swarm") -> float:
+        return constriction_factor(scheduled(self.c1, swarm.progress) + scheduled(self.c2, swarm.progress))
+
     def update(self, swarm: "Swarm", ids: Array, x: Array) -> Array:
-        c1, c2 = scheduled(self.c1, swarm.progress), scheduled(self.c2, swarm.progress)
-        v = swarm.v[ids] + pull(swarm, c1, swarm.p[ids], x)
-        v += pull(swarm, c2, swarm.neighbourhood.guides(swarm, ids), x)
-        return constriction_factor(c1 + c2) * v
+        p, g = self.attractors(swarm, ids)
+        v = swarm.v[ids] + pull(swarm, scheduled(self.c1, swarm.progress), p, x)
+        v += pull(swarm, scheduled(self.c2, swarm.progress), g, x)
+        return self.weight(swarm) * v

@@ -17,9 +17,13 @@ class Inertia(Velocity):
     c1: Schedule = 2.0
     c2: Schedule = 2.0
 
+    def weight(self, swarm: "Swarm") -> float:
+        return scheduled(self.inertia, swarm.progress)
+
     def update(self, swarm: "Swarm", ids: Array, x: Array) -> Array:
+        p, g = self.attractors(swarm, ids)
         v = swarm.v[ids]
-        v *= scheduled(self.inertia, swarm.progress)
-        v += pull(swarm, scheduled(self.c1, swarm.progress), swarm.p[ids], x)
-        v += pull(swarm, scheduled(self.c2, swarm.progress), swarm.neighbourhood.guides(swarm, ids), x)
+        v *= self.weight(swarm)
+        v += pull(swarm, scheduled(self.c1, swarm.progress), p, x)
+        v += pull(swarm, scheduled(self.c2, swarm.progress), g, x)
         return v

@@ -1,0 +1,37 @@
+"""van den Bergh 2001: start again when the swarm has collapsed. The driver keeps the best."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from raypso.swarm.geometry import lengths
+from raypso.swarm.operators.base import Operator
+from raypso.swarm.options import Count, Share
+
+if TYPE_CHECKING:
+    from raypso.swarm.flight import Swarm
+
+
+@dataclass(eq=False)
+class Multistart(Operator):
+    """The radius is the furthest particle's distance from the best, over the box's diagonal.
+
+    It never collapses on a plateau or with bests in several basins, so a long stall also restarts.
+    """
+
+    restart_radius: Share = 1e-6
+    restart_after: Count = 100  # generations without gain
+
+    continuous: ClassVar[bool] = False
+    fewest_particles: ClassVar[int] = 2
+
+    def each_generation(self, swarm: "Swarm") -> None:
+        radius = lengths(swarm.x - swarm.p[swarm.leader]).max() / np.sqrt(swarm.x.shape[1])
+        if radius < self.restart_radius or swarm.stalled >= self.restart_after:
+            self.restart(swarm)
+
+    def restart(self, swarm: "Swarm") -> None:
+        swarm.scatter(np.arange(swarm.particles))
+        swarm.stalled = 0
+        swarm.record[:] = np.inf

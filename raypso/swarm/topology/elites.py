@@ -1,0 +1,41 @@
+"""Tan et al. 2011 (RCPSO), reconstructed: elites that repel one another take g's place."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from raypso.swarm.geometry import lengths, spread_out
+from raypso.swarm.options import Count, Weight
+from raypso.swarm.ordering import Array, failed, order
+from raypso.swarm.topology.base import Topology
+
+if TYPE_CHECKING:
+    from raypso.swarm.flight import Swarm
+
+
+@dataclass(eq=False)
+class Elites(Topology):
+    """Elites are the best of the bests that lie a radius apart. Two compete to guide each step."""
+
+    elites: Count = 10
+    repulsion: Weight = 0.5  # the radius, as a share of the bests' mean distance from their centre
+
+    def start(self, swarm: "Swarm") -> None:
+        self.members = np.arange(0)  # best first
+
+    def each_generation(self, swarm: "Swarm") -> None:
+        ids = order(swarm.p_outcome)
+        ids = ids[~failed(swarm.p_outcome[ids])]
+        radius = self.repulsion * lengths(swarm.p - swarm.p.mean(axis=0)).mean()
+        self.members = ids[spread_out(swarm.p[ids], radius, self.elites)]
+
+    def neighbours(self, swarm: "Swarm", ids: Array) -> Array:
+        mask = ids[:, None] == np.arange(swarm.particles)
+        mask[:, self.members] = True
+        return mask
+
+    def leaders(self, swarm: "Swarm", ids: Array) -> Array:
+        if not len(self.members):
+            return np.full(len(ids), swarm.leader)
+        return self.members[swarm.rng.integers(len(self.members), size=(2, len(ids))).min(axis=0)]

@@ -1,0 +1,50 @@
+"""Kennedy and Eberhart 1997: a bit is 1 with probability sigmoid(v)."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from raypso.swarm.flight import Swarm
+from raypso.swarm.options import Positive, Schedule
+from raypso.swarm.ordering import Array
+from raypso.swarm.task import Task
+from raypso.swarm.velocity.inertia import Inertia
+
+
+def draw_bits(v: Array, rng: np.random.Generator) -> Array:
+    return (2 * rng.random(v.shape) - 1 < np.tanh(v / 2)).astype(float)
+
+
+@dataclass(eq=False)
+class TowardBits(Inertia):
+    """The paper's c1 = c2 = 2 takes several generations to settle a bit; 4 does it in fewer evaluations."""
+
+    inertia: Schedule = 1.0
+    c1: Schedule = 4.0
+    c2: Schedule = 4.0
+
+    def default_particles(self, task: Task) -> int:
+        return 10
+
+    def attractors(self, swarm: Swarm, ids: Array) -> tuple[Array, Array]:
+        p, g = super().attractors(swarm, ids)
+        return p >= 0.5, g >= 0.5
+
+
+@dataclass(eq=False)
+class BinarySwarm(Swarm):
+    """By default vmax is ln D, at which a settled particle flips about one bit. That is 4 for 55 bits."""
+
+    vmax: Positive | None = None  # type: ignore[assignment]
+
+    kinds: ClassVar[frozenset[str]] = frozenset({"bool"})
+    continuous: ClassVar[bool] = False
+
+    def move(self, ids: Array) -> Array:
+        limit = self.vmax or max(1, math.log(self.x.shape[1]))
+        v = self.velocity.update(self, ids, (self.x[ids] >= 0.5).astype(float)).clip(-limit, limit)
+        self.v[ids] = v
+        self.x[ids] = x = draw_bits(v, self.rng)
+        return x

@@ -1,0 +1,67 @@
+"""van den Bergh and Engelbrecht 2004 (CPSO-S): subswarms own a block of coordinates each."""
+
+from dataclasses import dataclass
+from typing import ClassVar, cast
+
+import numpy as np
+
+from raypso.errors import InputError
+from raypso.swarm.flight import Swarm
+from raypso.swarm.options import Count, Schedule
+from raypso.swarm.ordering import Array, better
+from raypso.swarm.task import Task
+from raypso.swarm.velocity.inertia import Inertia
+
+
+@dataclass(eq=False)
+class Cooperation(Inertia):
+    """Row i holds member i of every subswarm, side by side. A member's g is the context vector's block."""
+
+    c1: Schedule = 1.49
+    c2: Schedule = 1.49
+    subswarms: Count | None = None  # by default, one for each coordinate
+
+    social: ClassVar[bool] = False
+
+    def default_particles(self, task: Task) -> int:
+        return 10
+
+    def start(self, swarm: Swarm) -> None:
+        particles, dimensions = swarm.x.shape
+        count = self.subswarms or dimensions
+        if count > dimensions:
+            raise InputError(f"algorithm.subswarms = {count}: the study has only {dimensions} coordinates")
+        self.block = np.arange(dimensions) * count // dimensions  # the subswarm that owns each coordinate
+        self.turn = np.full(particles, -1)  # the subswarm whose member each slot last moved
+        self.position = swarm.x.copy()
+        self.memory = swarm.x.copy()
+        self.memory_outcome = np.full((particles, count, 2), np.inf)  # violation and value
+
+    def next_blocks(self, ids: Array) -> Array:
+        """Give these slots to their next subswarms, and mark the coordinates that those own."""
+        self.turn[ids] = (self.turn[ids] + 1) % self.memory_outcome.shape[1]
+        return self.block == self.turn[ids, None]
+
+    def attractors(self, swarm: Swarm, ids: Array) -> tuple[Array, Array]:
+        return self.memory[ids], swarm.p[swarm.leader]
+
+    def landed(self, swarm: Swarm, ids: Array, improved: Array) -> None:
+        ids = ids[better(swarm.outcome[ids], self.memory_outcome[ids, self.turn[ids]])]
+        ids = ids[self.turn[ids] >= 0]
+        self.memory[ids] = np.where(self.block == self.turn[ids, None], swarm.x[ids], self.memory[ids])
+        self.memory_outcome[ids, self.turn[ids]] = swarm.outcome[ids, :2]
+
+
+@dataclass(eq=False)
+class CooperativeSwarm(Swarm):
+    """The subswarms take turns, each evaluated inside the context vector: the best whole point so far."""
+
+    def move(self, ids: Array) -> Array:
+        members = cast(Cooperation, self.velocity)
+        block, resting = members.next_blocks(ids), self.v[ids]
+        self.x[ids] = members.position[ids]
+        x = super().move(ids)
+        members.position[ids] = np.where(block, x, members.position[ids])
+        self.v[ids] = np.where(block, self.v[ids], resting)
+        self.x[ids] = x = np.where(block, x, self.p[self.leader])
+        return x

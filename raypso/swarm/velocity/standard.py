@@ -1,0 +1,33 @@
+"""Standard PSO 2007 (Clerc and others)."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from raypso.swarm.options import Schedule
+from raypso.swarm.ordering import Array
+from raypso.swarm.task import Task
+from raypso.swarm.velocity.inertia import Inertia
+
+if TYPE_CHECKING:
+    from raypso.swarm.flight import Swarm
+
+
+@dataclass(eq=False)
+class Standard2007(Inertia):
+    inertia: Schedule = 1 / (2 * math.log(2))
+    c1: Schedule = 0.5 + math.log(2)
+    c2: Schedule = 0.5 + math.log(2)
+
+    def default_particles(self, task: Task) -> int:
+        return int(10 + 2 * math.sqrt(task.dimensions))
+
+    def start(self, swarm: "Swarm") -> None:
+        swarm.v = (swarm.rng.random(swarm.x.shape) - swarm.x) / 2
+
+    def attractors(self, swarm: "Swarm", ids: Array) -> tuple[Array, Array]:
+        """A particle that is its own best informant feels no social pull."""
+        leaders = swarm.neighbourhood.leaders(swarm, ids)
+        return swarm.p[ids], np.where((leaders == ids)[:, None], swarm.x[ids], swarm.p[leaders])

@@ -1,0 +1,35 @@
+"""Kennedy 2000: the centre of a cluster of bests stands in for p, for g, or for both."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from raypso.swarm.geometry import distances
+from raypso.swarm.options import Count
+from raypso.swarm.ordering import Array
+from raypso.swarm.velocity.constriction import Constriction
+
+if TYPE_CHECKING:
+    from raypso.swarm.flight import Swarm
+
+
+@dataclass(eq=False)
+class Stereotyping(Constriction):
+    clusters: Count = 5
+    stereotype: Literal["p", "g", "both"] = "p"
+
+    def start(self, swarm: "Swarm") -> None:
+        self.centre = swarm.p.copy()  # of each particle's cluster
+
+    def each_generation(self, swarm: "Swarm") -> None:
+        """Three passes of k-means, from randomly chosen bests."""
+        centres = swarm.p[swarm.rng.permutation(swarm.particles)[: self.clusters]]
+        for _ in range(3):
+            cluster = distances(swarm.p, centres).argmin(axis=1)
+            for index in set(cluster.tolist()):
+                centres[index] = swarm.p[cluster == index].mean(axis=0)
+        self.centre = centres[cluster]
+
+    def attractors(self, swarm: "Swarm", ids: Array) -> tuple[Array, Array]:
+        own = swarm.p if self.stereotype == "g" else self.centre
+        social = swarm.p if self.stereotype == "p" else self.centre
+        return own[ids], social[swarm.neighbourhood.leaders(swarm, ids)]
