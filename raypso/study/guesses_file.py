@@ -117,8 +117,12 @@ def _value(cell: Any, variable: Variable, decimal: str | None) -> Any:
         raise ValueError(f"it has non-ASCII text, but {SAVE_AS_UTF8}")
     if variable.choices is not None and not variable.numeric_choices:
         texts = list(map(choice_text, variable.choices))
+        if cell in texts:
+            return cell
         # An export guards text that a spreadsheet would take for a formula with an apostrophe.
-        return cell if cell in texts else re.sub(r"^'(?=[-=+@\t\r])", "", cell)
+        cell = re.sub(r"^'(?=[-=+@\t\r])", "", cell)
+        alike = [text for text in texts if fold(text) == fold(cell)]
+        return alike[0] if len(alike) == 1 else cell
     return cell if variable.type == "bool" else parse_number(cell, decimal)
 
 

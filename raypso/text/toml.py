@@ -10,14 +10,18 @@ from raypso.errors import InputError
 from raypso.text.decoding import SAVE_AS_UTF8, UNDECODED, printable, read_text
 from raypso.text.numbers import parse_number
 
+# A string that is never closed matches too, which keeps the scan linear.
 _STRING_OR_COMMENT = re.compile(
-    r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\[^\n]|[^"\\\n])*"|'[^'\n]*'|#[^\n]*''', re.DOTALL
+    r'"""(?>\\.?|[^\\])*?(?:"{3,5}|\Z)|"(?:\\[^\n]|[^"\\\n])*+"?'
+    r"|'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*",
+    re.DOTALL,
 )
 _ODD_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2009\u202f\u3000\u200b\f", " ") | {"\u2212": "-"})
 _NUMBER_LIKE = re.compile(r"(?<=[=\[,])\s*([+-]?\.?\d(?:[^\s,\]}=]|,(?=\d)| (?=[^\s,\]}]))*)")
 # Tried in order on the faulty line, with its strings emptied and its comment removed.
 _SLIPS = {
     r"[“”„‘’]": 'Use straight quotes ("), not curly ones',
+    r"^```": "Remove the Markdown fence",
     r"[，：＝［］｛｝]": "Use ASCII punctuation, not the full-width forms",
     r"^\s*(;|//|%)": "A comment starts with #",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case",

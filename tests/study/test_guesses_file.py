@@ -85,6 +85,10 @@ def test_vectors_bools_and_choices(read):
     assert read(text, MIXED, "cp1252") == [[1, 2, 1, 0], [3, 4, 0, 1], [5, 6, 0, 2]]
 
 
+def test_a_choice_matches_in_any_case_and_unicode_form(read):
+    assert read("kind\nE\u0301", {"kind": MIXED["kind"]}) == [[1]]
+
+
 def test_half_a_vector_is_refused(read):
     with pytest.raises(InputError, match=r"no column gains\[1\]"):
         read("gains[0]\n1", MIXED)

@@ -12,7 +12,7 @@ from raypso.errors import InputError, suggest
 from raypso.evaluation.command import ngspice
 from raypso.evaluation.command.template import FileTemplate, Sizes
 from raypso.study.settings import Problem
-from raypso.text.decoding import read_bytes, wide_encoding
+from raypso.text.decoding import read_bytes
 
 TEMPLATE_BYTES = 64 * 2**20
 MOST_FILES = 10_000
@@ -86,11 +86,7 @@ class Deck:
             data = read_bytes(self.sources[place], TEMPLATE_BYTES)
         except InputError as error:
             raise InputError(f"problem.templates: {error}") from None
-        if self._for_ngspice and (
-            wide := wide_encoding(data)
-        ):  # LTspice saves UTF-16; ngspice cannot read it
-            return data.decode(wide, "replace").removeprefix("\ufeff").encode()
-        return data
+        return ngspice.readable(data) if self._for_ngspice else data
 
 
 def relative(name: str) -> Path:

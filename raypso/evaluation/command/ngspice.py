@@ -3,6 +3,8 @@
 import re
 from pathlib import PurePath
 
+from raypso.text.decoding import wide_encoding
+
 INSTALL = (
     "Install it with `sudo apt install ngspice` (Debian, Ubuntu), `sudo dnf install ngspice` (Fedora) "
     "or `brew install ngspice` (macOS)."
@@ -13,6 +15,13 @@ CHATTER = re.compile(r"Note: |Trying gmin|Supplies reduced| *Reference value|ngs
 
 def is_program(program: str) -> bool:
     return PurePath(program).name.lower().startswith("ngspice")
+
+
+def readable(netlist: bytes) -> bytes:
+    """ngspice reads neither UTF-16, which LTspice saves, nor lines that end in CR alone."""
+    if wide := wide_encoding(netlist):
+        netlist = netlist.decode(wide, "replace").removeprefix("\ufeff").encode()
+    return netlist if b"\n" in netlist else netlist.replace(b"\r", b"\n")
 
 
 def ended_without_quit(code: int, stderr: str) -> bool:

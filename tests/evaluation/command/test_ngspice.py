@@ -24,10 +24,10 @@ def simulate(bench, netlist, level=-3.0103, required=("Corner",)):
     return bench.run(command, params, templates=["RC filter.cir"], required=required)
 
 
-@pytest.mark.parametrize("ending", ["quit\n", ""])
+@pytest.mark.parametrize(("ending", "line_end"), [("quit\n", "\r\n"), ("", "\r")])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_a_control_block_in_any_encoding_with_or_without_quit(bench, encoding, ending):
-    netlist = (FILTER % (CONTROL % ending)).replace("\n", "\r\n").encode(encoding)
+def test_a_control_block_in_any_encoding_with_or_without_quit(bench, encoding, ending, line_end):
+    netlist = (FILTER % (CONTROL % ending)).replace("\n", line_end).encode(encoding)
     assert simulate(bench, netlist) == {"Corner": pytest.approx(CORNER, rel=1e-3)}
 
 

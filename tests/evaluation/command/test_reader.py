@@ -56,7 +56,8 @@ def test_what_could_be_misread_fails_with_the_cause(bench, printed, cause):
 
 
 def test_other_outputs_are_recorded_and_prose_is_not(bench):
-    printed = 'Total time (s) = 3\nmode = fast\nv(out) = 2\nxs = [1, 2]\n{"cost": NaN, "a": {"ok": true, "by": "me"}}'
+    printed = "Total time (s) = 3\nmode = fast\nv(out) = 2\nxs = [1, 2]\n"
+    printed += '{"cost": NaN, "a": {"ok": true, "by": "me"}}'
     outputs = bench.printing(printed)
     assert math.isnan(outputs.pop("cost"))
     assert outputs == {"v(out)": 2, "xs": [1, 2], "a.ok": True, "a.by": "me"}
