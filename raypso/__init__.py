@@ -1,1 +1,56 @@
-"""raypso."""
+"""Particle swarm optimisation for expensive simulations, on Ray.
+
+result = raypso.minimize(lambda x: (x**2).sum(), [(-5, 5)] * 10, max_evals=1000)
+result.x, result.fun
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from raypso.api.optimizer import Optimizer
+    from raypso.api.result import Result
+    from raypso.api.runs import load, maximize, minimize, resume, run
+    from raypso.errors import InputError, RaypsoError
+    from raypso.evaluation.context import context
+    from raypso.swarm.algorithm import Algorithm
+    from raypso.swarm.registry import register
+
+__version__ = "0.1.0"
+__all__ = [
+    "Algorithm",
+    "InputError",
+    "Optimizer",
+    "RaypsoError",
+    "Result",
+    "context",
+    "load",
+    "maximize",
+    "minimize",
+    "register",
+    "resume",
+    "run",
+]
+
+# Loaded on first use, so that a worker or `raypso --help` pays only for what it needs.
+_HOMES = {
+    "api.optimizer": ["Optimizer"],
+    "api.result": ["Result"],
+    "api.runs": ["load", "maximize", "minimize", "resume", "run"],
+    "errors": ["InputError", "RaypsoError"],
+    "evaluation.context": ["context"],
+    "swarm.algorithm": ["Algorithm"],
+    "swarm.registry": ["register"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"raypso.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'raypso' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -11,13 +11,13 @@ from raypso.errors import RaypsoError
 class Context:
     """The running evaluation's `id`, its own `seed`, and its private `workdir`."""
 
-    __slots__ = ("_run_seed", "_scratch", "id", "used_workdir")
+    __slots__ = ("_run_seed", "id", "scratch", "used_workdir")
 
     def __init__(self, id: int, run_seed: int, scratch: Path) -> None:
         self.id = id
         self.used_workdir = False
         self._run_seed = run_seed
-        self._scratch = scratch
+        self.scratch = scratch
 
     @property
     def seed(self) -> int:
@@ -27,7 +27,7 @@ class Context:
     @property
     def workdir(self) -> Path:
         """An empty folder, made on first use. It is kept if the evaluation fails or is the best."""
-        folder = self._scratch / str(self.id)
+        folder = self.scratch / str(self.id)
         if not self.used_workdir:
             folder.mkdir(parents=True, exist_ok=True)
             self.used_workdir = True

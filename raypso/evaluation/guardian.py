@@ -16,15 +16,15 @@ import time
 from pathlib import Path
 
 MARKS = "RAYPSO_STARTED_BY"
-_SALVAGE_SECONDS = 60  # how long a dead worker's files wait for the driver to collect them
+_SALVAGE_SECONDS = 30  # how long a dead worker's files wait for the driver to collect them
 
 
 class Guardian:
-    """Watches this process. Afterwards it ends all that carries `mark`, and removes `scratch`."""
+    """Watches this process. Afterwards it ends all that is marked with `scratch`'s name, and removes that."""
 
-    def __init__(self, mark: str, scratch: Path) -> None:
+    def __init__(self, scratch: Path) -> None:
         self._watcher = subprocess.Popen(
-            [sys.executable, "-I", __file__, str(os.getpid()), mark, str(scratch), *sys.path],
+            [sys.executable, "-I", __file__, str(os.getpid()), str(scratch), *sys.path],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -78,11 +78,11 @@ def _carriers(mark: str) -> list[int]:
     return found
 
 
-def _watch(owner: int, mark: str, scratch: Path) -> None:
+def _watch(owner: int, scratch: Path) -> None:
     with contextlib.suppress(ProcessLookupError):
         while not select.select([0], [], [], 0.5)[0]:
             os.kill(owner, 0)  # a fork of the owner may hold the pipe open
-    end_marked(mark)
+    end_marked(scratch.name)
     deadline = time.monotonic() + _SALVAGE_SECONDS
     while _awaited(scratch) and time.monotonic() < deadline:
         time.sleep(0.1)
@@ -90,7 +90,7 @@ def _watch(owner: int, mark: str, scratch: Path) -> None:
 
 
 def _awaited(scratch: Path) -> bool:
-    """Whether the worker died in mid-evaluation, and its Ray node is still there to collect from."""
+    """Whether the worker's files are uncollected, and its Ray node is still there to collect from."""
     try:
         os.kill(int((scratch / "node.pid").read_text()), 0)
     except (OSError, ValueError):
@@ -99,5 +99,5 @@ def _awaited(scratch: Path) -> bool:
 
 
 if __name__ == "__main__" and os.fork() == 0:
-    sys.path[:] = sys.argv[4:]
-    _watch(int(sys.argv[1]), sys.argv[2], Path(sys.argv[3]))
+    sys.path[:] = sys.argv[3:]
+    _watch(int(sys.argv[1]), Path(sys.argv[2]))

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from raypso.errors import EvaluationError
+from raypso.evaluation.context import running
 from raypso.evaluation.guardian import end_marked, marked
 
 Sink = Callable[[bytes], object]
@@ -21,12 +22,13 @@ _POLL_SECONDS = 0.05
 def run(argv: Sequence[str], cwd: Path, timeout: float | None, on_stdout: Sink, on_stderr: Sink) -> int:
     """Run a program, passing its output on in chunks, and return its exit code (-N after signal N)."""
     mark = uuid.uuid4().hex
+    owner = evaluation.scratch.name if (evaluation := running.get(None)) else ""
     deadline = time.monotonic() + (timeout or float("inf"))
     with _signals_unblocked():
         process = subprocess.Popen(
             argv,
             cwd=cwd,
-            env=os.environ | marked(mark) | {"PWD": str(cwd)},
+            env=os.environ | marked(f"{owner} {mark}") | {"PWD": str(cwd)},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

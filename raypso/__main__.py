@@ -1,0 +1,3 @@
+from raypso.cli import main
+
+main()

@@ -1,0 +1,88 @@
+"""What a run found."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from raypso.driver.progress import Progress
+from raypso.driver.standing import Standing
+from raypso.store.history import History
+from raypso.study.guesses import encode
+from raypso.swarm.ordering import VALUE, VIOLATION, Array
+
+_EAGER_ROWS = 100_000
+
+
+class Result:
+    """The best design and the evaluations behind it.
+
+    `x`, `fun`, `nfev`, `nit`, `success` and `message` are as in SciPy. If nothing is feasible, the best
+    is the least infeasible design. If no evaluation succeeded, `x` is None and `fun` is NaN.
+    """
+
+    def __init__(
+        self, history: History, standing: Standing, progress: Progress, run_dir: Path | None
+    ) -> None:
+        self._study = history.study
+        self._history = history
+        self._progress = progress
+        self._id = standing.id
+        self.run_dir = run_dir
+        self.nfev = standing.count
+        self.nit = progress.generations
+        self.seed = self._study.settings.run.seed
+        self.feasible = bool(standing.outcome[VIOLATION] == 0)
+        self.fun = float(standing.outcome[VALUE] * self._study.goal.signs[0]) if self._id >= 0 else np.nan
+        self.success = self.feasible and progress.state == "finished"
+
+    @functools.cached_property
+    def message(self) -> str:
+        if self.feasible or not self.nfev:
+            return self._progress.message
+        if self._id >= 0:
+            return f"{self._progress.message}; nothing is feasible, so this is the least infeasible design"
+        first = pc.drop_null(next(self._history.tables())["error"])[0]
+        return f"{self._progress.message}; no evaluation succeeded. The first error: {first}"
+
+    @functools.cached_property
+    def x(self) -> Array | None:
+        """Every element of every variable in order. A choice that is not a number is its index."""
+        return None if self._id < 0 else self._study.space.numbers(self._values)[0]
+
+    @functools.cached_property
+    def params(self) -> dict[str, Any]:
+        """The variables by name, as the objective was given them."""
+        return {} if self._id < 0 else self._study.space.params(self._values)[0]
+
+    @functools.cached_property
+    def outputs(self) -> dict[str, Any]:
+        outputs = {} if self._id < 0 else self._row["outputs"]
+        return {name: value for name, value in outputs.items() if value is not None}
+
+    @functools.cached_property
+    def evaluations(self) -> pa.Table:
+        """A row for each evaluation, by id."""
+        return self._history.table(self.nfev)
+
+    @functools.cached_property
+    def _row(self) -> dict[str, Any]:
+        return self._history.row(self._id)
+
+    @functools.cached_property
+    def _values(self) -> Array:
+        return encode(self._study.space, self._row["params"], "the journal")[None]
+
+    def _detached(self) -> "Result":
+        """Read from the run directory now, which may be gone later. Only a large table is left on disk."""
+        if self.run_dir:
+            for name in ("message", "x", "outputs", *["evaluations"] * (self.nfev <= _EAGER_ROWS)):
+                getattr(self, name)
+        return self
+
+    def __repr__(self) -> str:
+        names = ("message", "success", "fun", "feasible", "params", "outputs", "nfev", "nit")
+        return "\n".join(f"{name:>8}: {getattr(self, name)}" for name in names)

@@ -1,0 +1,185 @@
+"""Starting, resuming and opening runs."""
+
+import signal
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from raypso.api.keywords import dotted, study_of
+from raypso.api.result import Result
+from raypso.driver.conduct import conduct
+from raypso.driver.loop import Driver, Hooks
+from raypso.driver.progress import Progress, in_user_terms
+from raypso.driver.standing import standing_for
+from raypso.errors import InputError
+from raypso.store.directory import is_running, read_status
+from raypso.store.journal import Journal
+from raypso.store.manifest import UNSAVED, read_manifest
+from raypso.store.rows import matrix
+from raypso.study.changes import amended
+from raypso.study.loading import load_study
+from raypso.study.study import Study
+
+Callback = Callable[[Result], Any]
+
+
+def minimize(
+    objective: Callable[..., Any],
+    variables: Any,
+    *,
+    output: str | list[str] = "value",
+    args: Mapping[str, Any] | None = None,
+    run_dir: str | Path | None = None,
+    callback: Callback | None = None,
+    address: str | None = None,
+    **settings: Any,
+) -> Result:
+    """Find the design with the least value.
+
+        result = raypso.minimize(lambda x: (x**2).sum(), [(-5, 5)] * 10, max_evals=1000)
+
+    `variables` is (low, high) pairs, and the objective takes a NumPy vector; or a dict as in a study's
+    [variables], and it takes a dict. `settings` are a study's keys: `constraints`, `algorithm`,
+    `particles`, `islands`, `noisy`, `vectorized` and those of [run]. `callback` is given the `Result` so
+    far after each generation, and stops the run by returning true.
+    """
+    return _optimize(objective, variables, args, settings | {"minimize": output}, run_dir, callback, address)
+
+
+def maximize(
+    objective: Callable[..., Any],
+    variables: Any,
+    *,
+    output: str | list[str] = "value",
+    args: Mapping[str, Any] | None = None,
+    run_dir: str | Path | None = None,
+    callback: Callback | None = None,
+    address: str | None = None,
+    **settings: Any,
+) -> Result:
+    """Find the design with the greatest value. The arguments are those of `minimize`."""
+    return _optimize(objective, variables, args, settings | {"maximize": output}, run_dir, callback, address)
+
+
+def run(
+    study: str | Path,
+    run_dir: str | Path | None = None,
+    *,
+    callback: Callback | None = None,
+    address: str | None = None,
+    **settings: Any,
+) -> Result:
+    """Run a study file. `settings` override its keys. Without `run_dir`, nothing is written."""
+    return _reraised(drive(load_study(study, dotted(settings)), run_dir, address, _hooks(callback), new=True))
+
+
+def resume(
+    run_dir: str | Path,
+    *,
+    objective: Callable[..., Any] | None = None,
+    args: Mapping[str, Any] | None = None,
+    study: str | Path | None = None,
+    callback: Callback | None = None,
+    address: str | None = None,
+    **settings: Any,
+) -> Result:
+    """Continue a run. `settings` may change its budget and its workers.
+
+    Pass `objective` where it cannot be imported, `args` where JSON could not hold them, and `study`
+    where the study file has moved.
+    """
+    recorded = reopen(Path(run_dir), Path(study) if study else None, dotted(settings), objective, args)
+    return _reraised(drive(recorded, run_dir, address, _hooks(callback), new=False))
+
+
+def load(run_dir: str | Path) -> Result:
+    """The result of a finished, stopped or live run. No code of the user's is run."""
+    root = Path(run_dir).expanduser()
+    study = read_manifest(root)
+    running, progress = is_running(root), Progress.from_status(read_status(root))
+    journal, standing = Journal(study, root.resolve()), standing_for(study)
+    for table in journal.tables():
+        standing.update(table["id"].to_numpy(), matrix(table, "position"), matrix(table, "outcome"))
+    standing.review()
+    if running:
+        progress.state = progress.message = "running"
+    elif progress.state == "running" or progress.evaluations != standing.count:
+        finished = standing.count == study.settings.run.max_evals
+        progress.state = "finished" if finished else "interrupted"
+        progress.message = f"reached max_evals = {standing.count}" if finished else "stopped before its end"
+        progress.workers, progress.busy, progress.seconds_left = 0, 0, None
+    progress.evaluations, progress.failures = standing.count, standing.failures
+    vars(progress).update(in_user_terms(study, standing.outcome), max_evals=study.settings.run.max_evals)
+    return Result(journal, standing, progress, root)._detached()
+
+
+def reopen(
+    run_dir: Path,
+    file: Path | None,
+    overrides: Mapping[str, Any],
+    objective: Callable[..., Any] | None = None,
+    args: Mapping[str, Any] | None = None,
+) -> Study:
+    """The study of a run, as it is to go on."""
+    study = amended(read_manifest(run_dir.expanduser()), file, overrides)
+    problem = study.settings.problem
+    if objective is not None and problem.command:
+        raise InputError("this run evaluates a command, so it cannot resume with an objective")
+    study.function = objective
+    problem.args |= args or {}
+    if unsaved := [
+        name for name, value in problem.args.items() if isinstance(value, str) and value == UNSAVED
+    ]:
+        raise InputError(
+            f"problem.args.{unsaved[0]} could not be saved. Pass it again: resume(..., args={{...}})"
+        )
+    return study
+
+
+def drive(
+    study: Study, run_dir: str | Path | None, address: str | None, hooks: Hooks, new: bool
+) -> tuple[Result, int]:
+    """The result, and the number of the signal that cut the run short, or 0."""
+    root = None if run_dir is None else Path(run_dir)
+    driver = conduct(study, root, address, hooks, new)
+    driver.search.standing.review()
+    result = Result(driver.history, driver.search.standing, driver.progress(), root)._detached()
+    return result, (driver.signals.received or signal.SIGINT) if driver.state == "interrupted" else 0
+
+
+def _optimize(
+    objective: Callable[..., Any],
+    variables: Any,
+    args: Mapping[str, Any] | None,
+    settings: Mapping[str, Any],
+    run_dir: str | Path | None,
+    callback: Callback | None,
+    address: str | None,
+) -> Result:
+    if not callable(objective):
+        raise InputError(f"the objective must be a function or a class, but it is {objective!r}")
+    study = study_of(objective, variables, settings, args)
+    return _reraised(drive(study, run_dir, address, _hooks(callback), new=True))
+
+
+def _hooks(callback: Callback | None) -> Hooks:
+    if callback is None:
+        return Hooks()
+
+    def each_generation(driver: Driver) -> bool:
+        try:
+            return bool(callback(Result(driver.history, driver.search.standing, driver.progress(), None)))
+        except StopIteration:
+            return True
+
+    return Hooks(each_generation)
+
+
+def _reraised(ending: tuple[Result, int]) -> Result:
+    """A signal still ends the caller's program, now that the run is safe. It carries the result so far."""
+    result, number = ending
+    if not number:
+        return result
+    interruption = KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)
+    vars(interruption)["result"] = result
+    raise interruption

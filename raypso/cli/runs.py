@@ -1,0 +1,124 @@
+"""run, resume and status."""
+
+import dataclasses
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from raypso.cli import summary
+from raypso.cli.terminal import echo_json, output_to_stderr, plain_text
+
+if TYPE_CHECKING:
+    from raypso.study.study import Study
+
+PATH = click.Path(path_type=Path)
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object on standard output."
+)
+set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a setting, as in run.seed=3."
+)
+_workers = click.option("--workers", type=int, help="By default as many as fit. 0 runs without Ray.")
+_address = click.option("--address", help="Join a Ray cluster: auto or HOST:PORT.")
+
+
+@click.command()
+@click.argument("study", type=PATH)
+@click.option("--out", type=PATH, help="The run directory. By default a new one under runs/.")
+@_workers
+@_address
+@set_option
+@json_option
+def run(
+    study: Path,
+    out: Path | None,
+    workers: int | None,
+    address: str | None,
+    assignments: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    """Optimise a study."""
+    from raypso.study.loading import load_study
+
+    loaded = load_study(study, overrides(assignments, workers=workers))
+    _drive(loaded, out or fresh_run_dir(study), address, as_json, new=True)
+
+
+@click.command()
+@click.argument("run_dir", metavar="DIR", type=PATH)
+@click.option("--max-evals", type=int, help="A new budget, counting the evaluations already made.")
+@click.option("--study", type=PATH, help="Where the study file is now, if it has moved.")
+@_workers
+@_address
+@set_option
+@json_option
+def resume(
+    run_dir: Path,
+    max_evals: int | None,
+    study: Path | None,
+    workers: int | None,
+    address: str | None,
+    assignments: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    """Continue a run that stopped, or extend one that finished."""
+    from raypso.api.runs import reopen
+
+    recorded = reopen(run_dir, study, overrides(assignments, workers=workers, max_evals=max_evals))
+    _drive(recorded, run_dir, address, as_json, new=False)
+
+
+@click.command()
+@click.argument("run_dir", metavar="DIR", type=PATH)
+@json_option
+def status(run_dir: Path, as_json: bool) -> None:
+    """Show a run's progress and best design, also while it runs."""
+    from raypso.api.runs import load
+    from raypso.cli.progress import headline, island_lines
+
+    result = load(run_dir)
+    progress = result._progress
+    if as_json:
+        echo_json(dataclasses.asdict(progress) | summary.as_json(result))
+    else:
+        click.echo("\n".join([f"{progress.state}: {headline(progress)}", *island_lines(progress)]))
+        click.echo(summary.as_text(result))
+
+
+def overrides(assignments: tuple[str, ...], **run_settings: Any) -> dict[str, Any]:
+    from raypso.study.loading import parse_assignment
+
+    flags = {f"run.{key}": value for key, value in run_settings.items() if value is not None}
+    return dict(map(parse_assignment, assignments)) | flags
+
+
+def fresh_run_dir(study: Path) -> Path:
+    name = study.resolve().parent.name if study.name == "study.toml" else study.resolve().stem
+    base = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    return next(
+        path for n in range(1000) if not (path := Path("runs", f"{base}-{n}" if n else base)).exists()
+    )
+
+
+def _drive(study: "Study", run_dir: Path, address: str | None, as_json: bool, new: bool) -> None:
+    from raypso.api.runs import drive
+    from raypso.cli.progress import display
+    from raypso.driver.loop import Hooks
+
+    with output_to_stderr(), display() as show:
+        result, signal = drive(study, run_dir, address, Hooks(on_progress=show), new)
+    if as_json:
+        echo_json(summary.as_json(result))
+    else:
+        click.echo(summary.as_text(result))
+    more = "" if signal else f" --max-evals {max(2 * result.nfev, 1)}"
+    hint = f"\nThe run is in {run_dir}. To go on: raypso resume {shlex.quote(str(run_dir))}{more}"
+    click.echo(plain_text(hint), err=as_json)
+    if as_json and not result.success:
+        click.echo(plain_text(result.message), err=True)
+    sys.exit(128 + signal if signal else 0 if result.success else 1)

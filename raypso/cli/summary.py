@@ -1,0 +1,53 @@
+"""A result in the user's names and units."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from raypso.cli.terminal import plain_text, shown
+
+if TYPE_CHECKING:
+    from raypso.api.result import Result
+    from raypso.study.settings import Constraint
+    from raypso.study.study import Study
+
+
+def as_json(result: "Result") -> dict[str, Any]:
+    names = ("fun", "params", "outputs", "feasible", "nfev", "nit", "success", "message", "seed")
+    return {name: getattr(result, name) for name in names} | {"run_dir": str(result.run_dir)}
+
+
+def as_text(result: "Result") -> str:
+    lines = [f"{result.nfev} evaluations: {plain_text(result.message)}"]
+    if result.params:
+        title = "Best design" if result.feasible else "Least infeasible design"
+        lines += ["", title, design(result._study, result.params, result.outputs)]
+    return "\n".join(lines)
+
+
+def design(study: "Study", params: Mapping[str, Any], outputs: Mapping[str, Any]) -> str:
+    settings = study.settings
+    notes = dict.fromkeys(settings.problem.minimize, "minimised") | dict.fromkeys(
+        settings.problem.maximize, "maximised"
+    )
+    for name, limit in settings.constraints.items():
+        notes[name] = f"{notes.get(name, '')} {_verdict(limit, outputs.get(name))}".strip()
+    width = max(len(plain_text(name)) for name in (*params, *outputs))
+
+    def line(name: str, value: Any, after: str) -> str:
+        return f"  {plain_text(name):<{width}} = {shown(value)} {plain_text(after)}".rstrip()
+
+    lines = [line(name, value, settings.variables[name].unit) for name, value in params.items()]
+    lines += ["Outputs"] if outputs else []
+    lines += [
+        line(name, value, f" ({notes[name]})" if name in notes else "") for name, value in outputs.items()
+    ]
+    return "\n".join(lines)
+
+
+def _verdict(limit: "Constraint", value: Any) -> str:
+    values = value if isinstance(value, list) else [value]
+    met = all(
+        isinstance(y, float | bool) and sign * (y - at) <= 0 for sign, at, _ in limit.sides() for y in values
+    )
+    rule = ", ".join(f"{key} {number:g}" for key, number in limit if number is not None and key != "scale")
+    return f"{rule}: {'met' if met else 'NOT MET'}"

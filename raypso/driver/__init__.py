@@ -1,0 +1,1 @@
+"""The driver: it owns the budget, the global best, the journal and the checkpoints."""

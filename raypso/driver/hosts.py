@@ -1,0 +1,36 @@
+"""Where an island's algorithm runs."""
+
+from typing import Protocol
+
+from raypso.swarm.algorithm import Algorithm
+from raypso.swarm.island import Reply, Request, turn
+from raypso.swarm.state import State
+
+
+class Host(Protocol):
+    """It takes one request at a time, and its state moves on only when the reply is taken."""
+
+    def send(self, request: Request) -> None: ...
+
+    def ready(self) -> bool: ...
+
+    def take(self) -> Reply: ...
+
+    def state(self) -> State: ...
+
+
+class InlineHost:
+    def __init__(self, algorithm: Algorithm) -> None:
+        self.algorithm = algorithm
+
+    def send(self, request: Request) -> None:
+        self._request = request
+
+    def ready(self) -> bool:
+        return True
+
+    def take(self) -> Reply:
+        return turn(self.algorithm, self._request)
+
+    def state(self) -> State:
+        return self.algorithm.state()

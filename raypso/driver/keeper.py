@@ -1,0 +1,76 @@
+"""Keeping a run on disk: the journal before anything else, and checkpoints as often as they are cheap."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+
+from raypso.driver.progress import Progress
+from raypso.driver.search import Search
+from raypso.errors import InputError, RaypsoError
+from raypso.store.checkpoints import Checkpoints
+from raypso.store.directory import write_status
+from raypso.store.journal import Journal
+from raypso.store.rows import Entry
+from raypso.study.study import Study
+
+_SECONDS = 1.0  # between checkpoints, at least
+_SHARE_OF_TIME = 0.02  # spent on them, at most
+_ROWS = 10_000  # but no more rows than this between two, which bounds a resume's replay
+
+
+class Keeper:
+    def __init__(self, study: Study, root: Path) -> None:
+        self.root = root
+        self.journal = Journal(study, root)
+        self.checkpoints = Checkpoints(root)
+        self._saved_rows = -1
+        self._due = 0.0
+
+    def append(self, entry: Entry) -> None:
+        with self._disk_errors():
+            try:
+                self.journal.append(entry)
+            except OSError:  # older checkpoints may make the room for results that are paid for
+                self.checkpoints.prune(1)
+                self.journal.append(entry)
+                raise
+
+    def tend(self, search: Search, progress: Progress | None) -> None:
+        """Write the status if one is given, and a checkpoint if one is due."""
+        behind = self.journal.count - self._saved_rows
+        if progress:
+            with self._disk_errors():
+                self.journal.sync()
+                write_status(self.root, dataclasses.asdict(progress))
+        if behind >= _ROWS or (behind and time.monotonic() >= self._due):
+            self.checkpoint(search)
+
+    def checkpoint(self, search: Search) -> None:
+        began = time.monotonic()
+        with self._disk_errors():
+            self.journal.sync()
+            try:
+                self.checkpoints.save(self.journal.count, search.state())
+            except (TypeError, pa.ArrowNotImplementedError, pa.ArrowInvalid) as error:
+                raise InputError(f"algorithm: its state cannot be saved: {error}") from None
+        self._saved_rows = self.journal.count
+        self._due = time.monotonic() + max(_SECONDS, (time.monotonic() - began) / _SHARE_OF_TIME)
+
+    def close(self, progress: Progress) -> None:
+        with contextlib.suppress(OSError):
+            self.journal.close()
+            write_status(self.root, dataclasses.asdict(progress))
+
+    @contextlib.contextmanager
+    def _disk_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RaypsoError(
+                f"{self.root} cannot be written: {error.strerror}. Its {self.journal.count} evaluations "
+                f"are safe. Make room on the disk, then: raypso resume {self.root}"
+            ) from None

@@ -1,0 +1,157 @@
+"""The one loop: ask, evaluate, record, tell."""
+
+import signal
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from raypso.driver.hopeless import FailureWatch
+from raypso.driver.keeper import Keeper
+from raypso.driver.progress import Progress, in_user_terms
+from raypso.driver.search import Search
+from raypso.driver.signals import Signals
+from raypso.evaluation.evaluator import Wanted
+from raypso.evaluation.executor import Executor
+from raypso.store import format
+from raypso.store.history import History
+from raypso.store.kept import KeptFolders
+from raypso.study.evaluated import Evaluated
+from raypso.study.study import Study
+
+_WAIT_SECONDS = 0.05
+_REPORT_SECONDS = 0.5
+
+
+@dataclass
+class Hooks:
+    each_generation: Callable[["Driver"], bool] | None = None  # true stops the run
+    on_progress: Callable[[Progress], None] | None = None
+
+
+class Driver:
+    def __init__(
+        self, study: Study, search: Search, keeper: Keeper | None, signals: Signals, hooks: Hooks
+    ) -> None:
+        self.study = study
+        self.search = search
+        self.history = keeper.journal if keeper else History(study)
+        self.signals = signals
+        self.state, self.message = "running", "running"
+        self._keeper = keeper
+        self._hooks = hooks
+        self._folders = KeptFolders(keeper.root / format.KEPT if keeper else None)
+        self._failures = FailureWatch(search.size)
+        self._executor: Executor | None = None
+        self._at_start = search.standing.count, search.budget.seconds
+        self._called_back = search.standing.count
+
+    def run(self, executor: Executor | None) -> None:
+        """Until a stopping rule or a signal. However it ends, the run directory is left whole."""
+        self._executor = executor
+        try:
+            try:
+                if executor:
+                    self._loop(executor)
+            except KeyboardInterrupt:
+                self.signals.received = self.signals.received or signal.SIGINT
+            if executor and (last := executor.collect(0)):
+                self._record(last)
+            self._conclude()
+        except BaseException as error:
+            self.state, self.message = "failed", str(error)
+            raise
+        finally:
+            self._executor = None
+            if self._keeper:
+                self._keeper.close(self.progress())
+
+    def progress(self) -> Progress:
+        search, executor = self.search, self._executor
+        standing, budget, shores = search.standing, search.budget, search.islands.shores
+        rate = (standing.count - self._at_start[0]) / max(budget.seconds - self._at_start[1], 1e-9)
+        return Progress(
+            self.state,
+            self.message,
+            standing.count,
+            self.study.settings.run.max_evals,
+            budget.generations,
+            standing.failures,
+            search.admission.repeats,
+            **in_user_terms(self.study, standing.outcome),
+            workers=executor.workers if executor else 0,
+            busy=executor.busy if executor else 0,
+            seconds=budget.seconds,
+            seconds_left=budget.seconds_left(standing.count, rate) if executor else None,
+            islands=[in_user_terms(self.study, s.best) | {"phase": s.note} for s in shores]
+            if shores[1:]
+            else [],
+        )
+
+    def _loop(self, executor: Executor) -> None:
+        search, last, next_report = self.search, time.monotonic(), 0.0
+        self._want_folders()
+        while not (self.signals.received or self._is_over()):
+            ids, values = search.ask(executor.room(), executor.allowance)
+            if len(ids):
+                executor.submit(ids, values)
+            if batch := executor.collect(_WAIT_SECONDS):
+                self._record(batch)
+            now = time.monotonic()
+            if search.out or search.standing.count > self._at_start[0]:  # start-up is not charged
+                search.budget.seconds += now - last
+            last, progress = now, None
+            if now >= next_report:
+                next_report, progress = now + _REPORT_SECONDS, self.progress()
+                if self._hooks.on_progress:
+                    self._hooks.on_progress(progress)
+            if self._keeper:
+                self._keeper.tend(search, progress)
+
+    def _record(self, batch: Evaluated) -> None:
+        slots, entry = self.search.locate(batch)
+        if self._keeper:
+            self._keeper.append(entry)
+        else:
+            self.history.append(entry)
+        self.search.tell(slots, entry)
+        if batch.folders:
+            self._folders.keep(batch, self.search.standing.id)
+        self._want_folders()
+        if batch.failures:
+            self._failures.note(batch)
+
+    def _want_folders(self) -> None:
+        if self._executor:
+            best = self.search.standing.outcome if self._folders.keeps_best else None
+            self._executor.wanted = Wanted(best, self._folders.keeps_failures)
+
+    def _is_over(self) -> bool:
+        reason = self.search.ending()
+        if self.search.standing.id < 0:
+            reason = reason or self._failures.verdict(last=False)
+        if self._hooks.each_generation and self._generation_is_over(bool(reason)):
+            self._called_back = self.search.standing.count
+            if self._hooks.each_generation(self):
+                reason = reason or "stopped by the callback"
+        if reason:
+            self.state, self.message = "finished", reason
+        return bool(reason)
+
+    def _generation_is_over(self, last: bool) -> bool:
+        fresh = self.search.standing.count - self._called_back
+        if not fresh or self.search.standing.id < 0:
+            return False
+        return last or (
+            self.search.settled if self.study.settings.run.mode == "sync" else fresh >= self.search.size
+        )
+
+    def _conclude(self) -> None:
+        if self.state == "running" and (reason := self.search.ending()):
+            self.state, self.message = "finished", reason
+        if self.state == "running":
+            self.state = "interrupted"
+            self.message = f"interrupted by {signal.Signals(self.signals.received or signal.SIGINT).name}"
+        if self._keeper:
+            self._keeper.checkpoint(self.search)
+        if self.state == "finished" and self.search.standing.id < 0:
+            self._failures.verdict(last=True)

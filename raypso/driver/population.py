@@ -1,0 +1,72 @@
+"""From a study's [algorithm] and [islands] to started algorithms, one for each island or group."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from raypso.errors import InputError
+from raypso.study import limits
+from raypso.study.references import resolve
+from raypso.study.settings import Method
+from raypso.study.study import Study
+from raypso.swarm import registry
+from raypso.swarm.algorithm import Algorithm
+
+
+def particles_for(study: Study, workers: int) -> int:
+    """The swarm size that is given, or one that occupies these workers. It checks the algorithms too."""
+    settings, task = study.settings, study.task()
+    methods = _methods(study)
+    algorithms = [_create(study, method) for method in methods]
+    if (particles := settings.algorithm.particles) is None:
+        # Islands hold points ready beyond those in flight, so that the others cover for a slow one.
+        share = workers if len(methods) == 1 else math.ceil(2 * workers / len(methods))
+        wishes = (max(a.default_particles(task), a.fewest_particles(), share) for a in algorithms)
+        particles = min(max(wishes), limits.PARTICLES)
+    sizes = [method.particles or particles for method in methods]
+    for method, algorithm, size in zip(methods, algorithms, sizes, strict=True):
+        if size < algorithm.fewest_particles():
+            fewest = algorithm.fewest_particles()
+            raise InputError(f"algorithm.particles: {method.name} needs at least {fewest}, but it is {size}")
+    if sum(sizes) * task.dimensions > limits.SWARM_COORDINATES:
+        raise InputError(
+            f"algorithm.particles: {sum(sizes):,} particles × {task.dimensions:,} dimensions are past the "
+            f"limit of {limits.SWARM_COORDINATES:,}. Use fewer particles."
+        )
+    return particles
+
+
+def populate(study: Study) -> list[Algorithm]:
+    settings, methods = study.settings, _methods(study)
+    sizes = [method.particles or settings.algorithm.particles or 0 for method in methods]
+    groups = 1 if settings.islands else _create(study, methods[0]).group_count()
+    if groups > 1:
+        methods, sizes = methods * groups, [len(part) for part in np.array_split(range(sizes[0]), groups)]
+    run = settings.run
+    budgets = [limit for limit in (run.max_evals, (run.max_iterations or 0) * sum(sizes)) if limit]
+    algorithms = []
+    for index, (method, size) in enumerate(zip(methods, sizes, strict=True)):
+        budget = math.ceil(min(budgets) * size / sum(sizes)) if budgets else None
+        task = dataclasses.replace(study.task(), budget=budget, group=index if groups > 1 else None)
+        algorithms.append(algorithm := _create(study, method))
+        algorithm.start(
+            task, size, np.random.default_rng(np.random.SeedSequence(run.seed, spawn_key=(index,)))
+        )
+    return algorithms
+
+
+def _methods(study: Study) -> list[Method]:
+    if not (islands := study.settings.islands):
+        return [study.settings.algorithm]
+    methods = islands.algorithms or [study.settings.algorithm]
+    return [methods[index % len(methods)] for index in range(islands.count)]
+
+
+def _create(study: Study, method: Method) -> Algorithm:
+    name = method.name
+    if ":" in name:
+        registry.register(name, resolve(name, study.folder, "algorithm.name"))
+    elif name not in registry.REGISTRY:
+        name = name.strip().lower()
+    return registry.create(name, method.options, study.task())

@@ -1,0 +1,166 @@
+"""The whole search as one ask/tell machine over evaluation ids: sync or async, one swarm or many."""
+
+import math
+
+import numpy as np
+
+from raypso.driver.admission import Admission
+from raypso.driver.archipelago import Archipelago
+from raypso.driver.budget import Budget
+from raypso.driver.population import populate
+from raypso.driver.slots import ISSUED, Slots
+from raypso.driver.standing import standing_for
+from raypso.errors import RaypsoError
+from raypso.store.rows import Entry
+from raypso.study.evaluated import Evaluated
+from raypso.study.study import Study
+from raypso.swarm.algorithm import Algorithm
+from raypso.swarm.ordering import Array
+from raypso.swarm.state import State, Stateful
+
+
+class Search(Stateful):
+    """Sync mode issues a whole generation, and tells the islands nothing until all of it is back."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._algorithms = algorithms = populate(study)
+        self._sync = study.settings.run.mode == "sync"
+        self._particles = sum(algorithm.particles for algorithm in algorithms)
+        self.slots = Slots(study.task(), [a.slots for a in algorithms], [a.particles for a in algorithms])
+        self.budget = Budget(study, self._particles)
+        self.standing = standing_for(study)
+        self.admission = Admission(study, self.slots, self.budget)
+        self.islands = Archipelago(algorithms, self.slots, study.settings.islands)
+        self.reviewed = 0  # the generation in which the standing was last reviewed
+        self._waiting = np.empty(0, int)  # slots that are issued and not yet handed out
+        self._out: dict[int, int] = {}  # id: slot, of those handed out
+        self._satisfied: str | None = None
+
+    @property
+    def size(self) -> int:
+        """The most points that can be out at once."""
+        return len(self.slots.stage)
+
+    @property
+    def algorithms(self) -> list[Algorithm]:
+        return self._algorithms
+
+    @property
+    def out(self) -> dict[int, int]:
+        return self._out
+
+    @property
+    def settled(self) -> bool:
+        """Whether every point that was issued is back."""
+        return not (self._out or len(self._waiting))
+
+    def ask(self, n: int, allowance: float = math.inf) -> tuple[Array, Array]:
+        """Up to n evaluations to run: their ids, and their rows of values."""
+        if limit := self._study.settings.run.max_evals:
+            n = max(0, min(n, limit - self.standing.count - len(self._out)))
+        if self._sync:
+            self._next_generation()
+        else:
+            self._top_up(min(n, self.size), allowance)
+        chosen, self._waiting = self._waiting[:n], self._waiting[n:]
+        ids = self.slots.id[chosen]
+        self._out.update(zip(ids.tolist(), chosen.tolist(), strict=True))
+        return ids, self._study.values(ids, self.slots.x[chosen]) if len(ids) else ids
+
+    def locate(self, evaluated: Evaluated) -> tuple[Array, Entry]:
+        """The slots of finished evaluations, and their entry for the journal."""
+        chosen = np.array([self._out[id] for id in evaluated.ids.tolist()])
+        return chosen, Entry(evaluated, self.slots.x[chosen], *self.slots.origin(chosen))
+
+    def tell(self, chosen: Array, entry: Entry) -> None:
+        for id in entry.evaluated.ids.tolist():
+            del self._out[id]
+        self.admission.answer(chosen, entry.evaluated.outcomes)
+        self.count(entry.evaluated.ids, entry.x, entry.evaluated.outcomes, entry.islands)
+
+    def count(self, ids: Array, x: Array, outcomes: Array, islands: Array) -> None:
+        """Enter results in the standings."""
+        self.standing.update(ids, x, outcomes)
+        self.islands.note_results(islands, outcomes)
+        if not self._sync or self.settled:
+            self._review()
+
+    def ending(self) -> str | None:
+        """Why the search is over, if it is."""
+        if reason := self._satisfied or self.budget.out_of_time():
+            return reason
+        if self._out or (len(self._waiting) and self.standing.count != self._study.settings.run.max_evals):
+            return None
+        if self.admission.exhausted:
+            return f"the space is exhausted: all {self.standing.count} designs were evaluated"
+        return self.budget.spent()
+
+    def state(self) -> State:
+        state = super().state()
+        for island, host in enumerate(self.islands.hosts):
+            state |= {f"swarm.{island}.{name}": value for name, value in host.state().items()}
+        return state
+
+    def restore(self, state: State) -> None:
+        """Points that were out are issued again."""
+        for island, algorithm in enumerate(self._algorithms):
+            prefix = f"swarm.{island}."
+            algorithm.restore({k.removeprefix(prefix): v for k, v in state.items() if k.startswith(prefix)})
+        super().restore({name: value for name, value in state.items() if not name.startswith("swarm.")})
+        self.reissue()
+
+    def reissue(self) -> None:
+        issued = self.slots.at(ISSUED)
+        self._waiting, self._out = issued[self.slots.id[issued].argsort()], {}
+        self.admission.reindex()
+        if not self._sync or self.settled:
+            self._review()
+
+    def _review(self) -> None:
+        if self.reviewed != self.budget.generations:
+            self.reviewed = self.budget.generations
+            self.standing.review()
+        self._satisfied = self.budget.satisfied(self.standing)
+
+    def _open(self) -> bool:
+        return not (self._satisfied or self.admission.exhausted or self.budget.spent())
+
+    def _next_generation(self) -> None:
+        while self.settled and self._open():
+            if not len(self.slots.proposed):
+                self._exchange([self.size] * len(self._algorithms), math.inf)
+                if not len(self.slots.proposed):
+                    return
+            self._waiting = self.admission.admit(self.size)
+            if not len(self._waiting) and not len(self.slots.proposed):
+                self._review()
+
+    def _top_up(self, n: int, allowance: float) -> None:
+        count = len(self._algorithms)
+        while self._open():
+            short = max(0, n - len(self._waiting))
+            if count > 1:
+                # Each island keeps some points ready, so that no worker waits for a slow one.
+                held = np.bincount(self.slots.origin(self.slots.proposed)[0], minlength=count)
+                self._exchange((max(1, -(-short // count)) - held).clip(0).tolist(), allowance * count)
+            elif short > len(self.slots.proposed):
+                self._exchange([short - len(self.slots.proposed)], allowance)
+            if not short or not len(self.slots.proposed):
+                return
+            self._waiting = np.concatenate((self._waiting, self.admission.admit(short)))
+
+    def _exchange(self, wanted: list[int], allowance: float) -> None:
+        islands, standing = self.islands, self.standing
+        if islands.awaiting:
+            islands.receive(together=self._sync)
+            if self._sync:
+                return
+        leader = (standing.x, standing.outcome) if standing.id >= 0 else None
+        progress = self.budget.progress()
+        for island, count in enumerate(wanted):
+            if count:
+                islands.send(island, count, progress, allowance, leader)
+        islands.receive(together=self._sync)
+        if not len(self.slots.proposed) and self.settled and not islands.awaiting:
+            raise RaypsoError("the algorithm has no point to propose, though none is out")

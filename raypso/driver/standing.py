@@ -1,0 +1,86 @@
+"""The global best, whatever the order in which results arrive."""
+
+import numpy as np
+
+from raypso.study.study import Study
+from raypso.swarm.ordering import VALUE, VIOLATION, Array, failed
+from raypso.swarm.state import Stateful
+
+
+class Standing(Stateful):
+    """The best outcome so far; of equals, the one with the lowest id."""
+
+    def __init__(self, study: Study) -> None:
+        task = study.task()
+        self.count = 0
+        self.failures = 0
+        self.id = -1  # until something succeeds
+        self.x = np.zeros(task.dimensions)
+        self.outcome = task.failures(1)[0]
+        self.gains = 0  # how often it has improved
+
+    def update(self, ids: Array, x: Array, outcomes: Array) -> None:
+        self.count += len(ids)
+        self.failures += int(np.count_nonzero(failed(outcomes)))
+        self._offer(ids, x, outcomes)
+
+    def review(self) -> None:
+        """Bring the best up to date, where `update` leaves that for later."""
+
+    def _offer(self, ids: Array, x: Array, outcomes: Array) -> None:
+        at = np.lexsort((ids, outcomes[:, VALUE], outcomes[:, VIOLATION]))[0] if len(ids) > 1 else 0
+        offered, held = outcomes[at, :2].tolist(), self.outcome[:2].tolist()
+        if offered < held or (offered == held and ids[at] < self.id):
+            self.id, self.x, self.outcome = int(ids[at]), x[at].copy(), outcomes[at].copy()
+            self.gains += offered < held
+
+
+class NoisyStanding(Standing):
+    """The best of the recently re-evaluated designs, by the mean of its samples.
+
+    A design's first sample is left out, as it is what made the design look good. Few samples count
+    against a design by one standard error.
+    """
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        islands = study.settings.islands.count if study.settings.islands else 1
+        window = max(200, 8 * islands * (study.settings.algorithm.particles or 0))
+        self.recent_ids = np.full(window, -1)
+        self.recent_x = np.zeros((window, len(self.x)))
+        self.recent_outcomes = study.task().failures(window)
+        self.record = self.outcome.copy()  # the best mean ever held
+        self._snap = study.space.snap
+        self._constraints = 1 + len(study.goal.objectives)
+
+    def _offer(self, ids: Array, x: Array, outcomes: Array) -> None:
+        order = ids.argsort()
+        newer = order[ids[order] > self.recent_ids[ids[order] % len(self.recent_ids)]]
+        rows = ids[newer] % len(self.recent_ids)
+        self.recent_ids[rows], self.recent_x[rows] = ids[newer], x[newer]
+        self.recent_outcomes[rows] = outcomes[newer]
+        if self.id < 0:
+            super()._offer(ids, x, outcomes)
+
+    def review(self) -> None:
+        rows = np.flatnonzero(~failed(self.recent_outcomes))
+        rows = rows[self.recent_ids[rows].argsort()]
+        designs: dict[bytes, list[int]] = {}
+        for row, design in zip(rows.tolist(), self._snap(self.recent_x[rows]), strict=True):
+            designs.setdefault(design.tobytes(), []).append(row)
+        samples = [rows[1:] for rows in designs.values() if rows[1:]] or list(designs.values())
+        if not samples:
+            return
+        means = np.array([self.recent_outcomes[rows].mean(axis=0) for rows in samples])
+        means[:, VIOLATION] = means[:, self._constraints :].clip(0).sum(axis=1)
+        spreads = [self.recent_outcomes[rows, VALUE].std(ddof=1) for rows in samples if rows[1:]]
+        doubt = np.median(spreads or [0]) / np.sqrt([len(rows) for rows in samples])
+        at = np.lexsort((means[:, VALUE] + doubt, means[:, VIOLATION]))[0]
+        self.id, self.x = int(self.recent_ids[samples[at][-1]]), self.recent_x[samples[at][-1]].copy()
+        self.outcome = means[at]
+        if self.outcome[:2].tolist() < self.record[:2].tolist():
+            self.record, self.gains = self.outcome, self.gains + 1
+
+
+def standing_for(study: Study) -> Standing:
+    return NoisyStanding(study) if study.settings.problem.noisy else Standing(study)

@@ -1,0 +1,1 @@
+"""Where evaluations are kept: a run directory of Arrow files, or memory."""

@@ -1,0 +1,56 @@
+"""The working folders of the best evaluation and of the first failures."""
+
+import io
+import logging
+import shutil
+import tarfile
+import tempfile
+from pathlib import Path
+
+from raypso.study.evaluated import Evaluated
+
+log = logging.getLogger("raypso")
+
+FAILURES = 20
+
+
+class KeptFolders:
+    """`best/` and `failed/ID/`. With no run directory, only failures are kept, in a temporary folder."""
+
+    def __init__(self, root: Path | None) -> None:
+        self.keeps_best = root is not None
+        self._root = root
+        self._failures = len(list(root.glob("failed/*"))) if root else 0
+
+    @property
+    def keeps_failures(self) -> bool:
+        return self._failures < FAILURES
+
+    def keep(self, batch: Evaluated, best: int) -> None:
+        """Also adds a kept folder's place to its failure's error."""
+        for id, archive in batch.folders.items():
+            if id == best and self._root:
+                _unpack(archive, self._root / "best")
+            elif id in batch.failures and self.keeps_failures:
+                self._failures += 1
+                self._root = self._root or Path(tempfile.mkdtemp(prefix="raypso-kept-"))
+                folder = self._root / "failed" / str(id)
+                _unpack(archive, folder)
+                if not self.keeps_best:
+                    status, error = batch.failures[id]
+                    batch.failures[id] = status, f"{error}\nIts files are in {folder}"
+        batch.folders = {}
+
+
+def _unpack(archive: bytes, folder: Path) -> None:
+    fresh = folder.with_name(f".{folder.name}")
+    try:
+        shutil.rmtree(fresh, ignore_errors=True)
+        fresh.mkdir(parents=True)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(fresh, filter="data")
+        shutil.rmtree(folder, ignore_errors=True)
+        fresh.rename(folder)
+    except (OSError, tarfile.TarError) as error:
+        shutil.rmtree(fresh, ignore_errors=True)
+        log.warning("%s could not be kept: %s", folder, error)

@@ -1,0 +1,77 @@
+"""What may change when a run resumes: the budget and the workers, but not the problem or the search."""
+
+import dataclasses
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from raypso.errors import InputError
+from raypso.study import limits
+from raypso.study.loading import override, validate
+from raypso.study.settings import Settings
+from raypso.study.study import Study, blaming
+from raypso.text.toml import read_toml
+
+FREE = (
+    "max_evals",
+    "max_iterations",
+    "max_time",
+    "target",
+    "patience",
+    "workers",
+    "timeout",
+    "retries",
+    "resources",
+)
+
+
+def amended(study: Study, file: Path | None, overrides: Mapping[str, Any]) -> Study:
+    """The recorded study with the edits made to its file since, then these overrides."""
+    edits: dict[str, Any] = {}
+    document = study.document
+    if file or (study.file and study.file.is_file()):
+        file = file or study.file
+        document = read_toml(Path(str(file)), limits.STUDY_BYTES)
+        with blaming(file):
+            edits = _permitted(
+                validate(study.document) if study.document else study.settings, validate(document)
+            )
+    settings = validate(override(study.settings.model_dump(exclude_none=True), {**edits, **overrides}))
+    _permitted(study.settings, settings)
+    folder = file.resolve().parent if file else study.folder
+    changed = dataclasses.replace(
+        study, settings=settings, folder=folder, file=file or study.file, document=document
+    )
+    changed.guesses = study.guesses
+    return changed
+
+
+def _permitted(before: Settings, after: Settings) -> dict[str, Any]:
+    """The free settings that differ. Any other difference is refused."""
+    old, new = before.model_dump(), after.model_dump()
+    free = {f"run.{key}": new["run"][key] for key in FREE if new["run"][key] != old["run"][key]}
+    free |= {"cluster": new["cluster"]} if new["cluster"] != old["cluster"] else {}
+    for settings in (old, new):
+        settings["run"] = {key: value for key, value in settings["run"].items() if key not in FREE}
+        del settings["cluster"]
+        for variable in settings["variables"].values():
+            del variable["unit"]
+    for key, was, now in _differences(old, new):
+        raise InputError(
+            f"{key} has changed from {was} to {now} since the run began. Only the budget and the "
+            "workers may change on resume: put it back, or start a new run."
+        )
+    return free
+
+
+def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, str, str]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".removeprefix("."))
+    elif old is not new and (was := _shown(old)) != (now := _shown(new)) and old != new:
+        yield key, was[:80], now[:80]
+
+
+def _shown(value: Any) -> str:
+    return "nothing" if value is None else json.dumps(value, default=str, ensure_ascii=False)

@@ -1,0 +1,66 @@
+"""One turn of an island, and who sends migrants to whom."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+from threadpoolctl import ThreadpoolController
+
+from raypso.swarm.algorithm import Algorithm
+from raypso.swarm.ordering import Array
+
+Scored = tuple[Array, Array]  # points and their outcomes
+
+# The islands to which island i of n sends its migrants.
+ROUTES: dict[str, Callable[[int, int], list[int]]] = {
+    "ring": lambda i, n: [(i + 1) % n] if n > 1 else [],
+    "full": lambda i, n: [j for j in range(n) if j != i],
+    "star": lambda i, n: [0] if i else list(range(1, n)),
+}
+
+
+class Request(NamedTuple):
+    ids: Array
+    x: Array
+    outcomes: Array
+    asked: int
+    progress: float
+    allowance: float
+    best: Scored | None = None  # for a group of a swarm
+    arrivals: tuple[Array, Array, str] | None = None  # migrants, and who is replaced
+    departures: tuple[int, str] | None = None  # how many leave, and who
+
+
+class Reply(NamedTuple):
+    ids: Array
+    x: Array
+    emigrants: Scored | None
+    note: str
+
+
+def turn(algorithm: Algorithm, request: Request) -> Reply:
+    """Tell, migrate, ask. The same request to the same state gives the same reply in any process."""
+    if not algorithm.uses_blas:
+        return _turn(algorithm, request)
+    with _thread_pools().limit(limits=1):
+        return _turn(algorithm, request)
+
+
+def _turn(algorithm: Algorithm, request: Request) -> Reply:
+    algorithm.progress, algorithm.allowance = request.progress, request.allowance
+    if len(request.ids):
+        algorithm.tell(request.ids, request.x, request.outcomes)
+    emigrants = algorithm.emigrants(*request.departures) if request.departures else None
+    if request.arrivals:
+        algorithm.adopt(*request.arrivals)
+    if request.best:
+        algorithm.share(*request.best)
+    ids, x = algorithm.ask(request.asked) if request.asked else (request.ids[:0], request.x[:0])
+    return Reply(ids, x, emigrants, algorithm.describe())
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 - SciPy has a BLAS of its own, which must be loaded to be found
+
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,21 @@
+import pytest
+from hypothesis import settings
+
+from raypso.evaluation import cluster
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def shared_ray():
+    """A loopback-only Ray with 8 CPUs. It stays up for later tests, and raypso uses it while it is."""
+    if not cluster.is_running():
+        cluster.start_private(workers=8)
+
+
+def pytest_sessionfinish():
+    if cluster.is_running():
+        import ray
+
+        ray.shutdown()

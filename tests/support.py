@@ -1,0 +1,55 @@
+"""Helpers for tests that run raypso as a user does."""
+
+import contextlib
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import psutil
+
+REPOSITORY = Path(__file__).parents[1]
+RAYPSO = [sys.executable, "-m", "raypso"]
+
+
+def cli(*arguments, **options):
+    return subprocess.run([*RAYPSO, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def write_study(folder, study, model=None):
+    folder.mkdir(parents=True, exist_ok=True)
+    if model:
+        (folder / "model.py").write_text(textwrap.dedent(model))
+    (folder / "study.toml").write_text(textwrap.dedent(study))
+    return folder / "study.toml"
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.02)
+    return found
+
+
+def alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def processes_tagged(tag):
+    """Live processes with this text in their command line or environment."""
+    found = []
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error):
+            if tag in " ".join([*process.cmdline(), *process.environ().values()]) and alive(process.pid):
+                found.append(process)
+    return found
+
+
+def essentials(result):
+    """What must be bit-identical between two sync runs."""
+    return result.evaluations.select(["id", "status", "params", "outcome", "island", "particle"]).to_pylist()
