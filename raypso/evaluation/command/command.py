@@ -1,7 +1,7 @@
 """One evaluation of a command, from its private folder to its outputs or the cause of its failure."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +22,22 @@ _CAUSE_LINES = 8
 
 
 class Command:
-    """Building it refuses whatever the study alone shows to be wrong. Each call is one evaluation."""
+    """Building it refuses whatever the study alone shows to be wrong. Each call is one evaluation.
+
+    `required` holds the outputs that the study names, each with the key that names it.
+    """
 
     def __init__(
-        self, problem: Problem, folder: Path, variables: Sizes, required: Sequence[str], timeout: float | None
+        self,
+        problem: Problem,
+        folder: Path,
+        variables: Sizes,
+        required: Mapping[str, str],
+        timeout: float | None,
     ) -> None:
         self.deck = Deck(problem, folder.resolve(), variables)
         self.program = Program(problem.command or [], self.deck)
-        self.reader = Reader(list(required), problem.outputs, problem.results)
+        self.reader = Reader(required, problem.outputs, problem.results)
         self.timeout = timeout
 
     def check_program(self) -> None:

@@ -20,8 +20,9 @@ RESULTS_BYTES = 64 * 2**20
 
 
 class Reader:
-    def __init__(self, required: list[str], patterns: Mapping[str, str], results: str | None) -> None:
-        self.required = required
+    def __init__(self, keys: Mapping[str, str], patterns: Mapping[str, str], results: str | None) -> None:
+        self.keys = keys
+        self.required = list(keys)
         self.patterns = {name: _compile(name, pattern) for name, pattern in patterns.items()}
         self.results = relative(results) if results else None
         if self.results and (self.results.is_absolute() or ".." in self.results.parts):
@@ -30,7 +31,7 @@ class Reader:
                 "overwrite each other's. Give a path inside it, such as results.json"
             )
         # Non-ASCII words that the text probably holds, which can settle its code page.
-        self._expected = [*required, *re.findall(r"[\w°]+", " ".join(patterns.values()))]
+        self._expected = [*keys, *re.findall(r"[\w°]+", " ".join(patterns.values()))]
 
     def read(self, folder: Path, stdout: Capture, stderr: Capture) -> dict[str, Any]:
         """The outputs. Raises EvaluationError if a required one is absent or cannot be read."""
@@ -47,7 +48,7 @@ class Reader:
             try:
                 outputs[name] = _number(written.pop(_spelling(name, written)), comma)
             except KeyError:
-                faults.append(self._absence(name, [*outputs, *written], texts[0], stdout))
+                faults.append(self._absence(name, [*outputs, *written], texts, stdout))
             except ValueError as error:
                 faults.append(f"{name} cannot be read: {error}")
         if faults:
@@ -108,18 +109,20 @@ class Reader:
                 earlier = layouts.stated(stdout.dropped_text(name), [name])
                 written |= {other: value for other, value in earlier.items() if fold(other) == fold(name)}
 
-    def _absence(self, name: str, others: list[str], text: str, stdout: Capture) -> str:
+    def _absence(self, name: str, others: list[str], texts: list[str], stdout: Capture) -> str:
         place = str(self.results or "standard output")
         if stdout.dropped and not self.results:
             place += f", of which the last {KEPT_BYTES // 2**20} MiB are kept"
-        if name in self.patterns:
+        if complaint := re.search(r"^ *(?:fatal|error)\b.*", texts[-1], re.IGNORECASE | re.MULTILINE):
+            hint = f"The program said: {complaint[0].strip()}"
+        elif name in self.patterns:
             hint = f"Nothing there matches problem.outputs.{name}."
-        elif not name.isascii() and UNDECODED.search(text):
+        elif not name.isascii() and UNDECODED.search(texts[0]):
             hint = "It is in a code page that is not known. Have the program write UTF-8."
         else:
             hint = f"{suggest(name, others)} " if others else ""
             hint += f"Print a line `{name} = number`, or give a pattern in [problem.outputs]."
-        return printable(f"{MISSING} {name} in {place}. {hint}", 1000)
+        return printable(f"{self.keys[name]}: {MISSING} {name} in {place}. {hint}", 1000)
 
 
 def _compile(name: str, pattern: str) -> re.Pattern[str]:

@@ -24,7 +24,8 @@ class Bench:
 
     def build(self, command, params=None, required=("cost",), timeout=60, **problem):
         sizes = {name: len(v) if isinstance(v, list) else None for name, v in (params or {}).items()}
-        return Command(Problem(command=command, **problem), self.folder, sizes, required, timeout)
+        keys = dict.fromkeys(required, "problem.minimize")
+        return Command(Problem(command=command, **problem), self.folder, sizes, keys, timeout)
 
     def run(self, command, params=None, **settings):
         built = self.build(command, params, **settings)

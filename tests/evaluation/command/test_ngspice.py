@@ -43,7 +43,7 @@ def test_a_failed_meas_fails_the_evaluation_in_ngspices_words(bench, analysis):
 
 
 def test_an_error_in_the_netlist_is_shown(bench):
-    with pytest.raises(EvaluationError, match="unknown subckt"):
+    with pytest.raises(EvaluationError, match=r"^.*said: .*unknown subckt"):
         simulate(bench, FILTER % ("X1 in out nowhere\n" + CONTROL % ""))
 
 

@@ -47,7 +47,7 @@ def test_output_as_programs_print_it(bench, printed):
         ('{"cost": 1}\n{"cost": 2,5}', "JSON"),
         ("Cost = 1\nCOST = 2", "Cost or COST"),
         ("costs = 1", "no output named cost.*Did you mean costs"),
-        ("", "no output named cost"),
+        ("", "^problem.minimize: there is no output named cost"),
     ],
 )
 def test_what_could_be_misread_fails_with_the_cause(bench, printed, cause):
