@@ -109,5 +109,5 @@ def _command(study: Study) -> Any:
 
     sizes = {name: variable.size for name, variable in study.settings.variables.items()}
     return Command(
-        study.settings.problem, study.folder, sizes, list(study.goal.keys), study.settings.run.timeout
+        study.settings.problem, study.folder, sizes, study.goal.keys, study.settings.run.timeout
     )
