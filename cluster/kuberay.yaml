@@ -17,7 +17,7 @@ metadata:
   name: raypso-opamp
 spec:
   # Starts the run, or continues it if the volume holds one.
-  entrypoint: python3 -m raypso.launch.onsite.job /home/ray/examples/opamp/study.toml --out=/raypso/opamp --workers=32
+  entrypoint: python3 -m raypso.cli.job /home/ray/examples/opamp/study.toml --out=/raypso/opamp --set=run.workers=32
   runtimeEnvYAML: |
     env_vars: {RAY_JOB_STOP_WAIT_TIME_S: "60"}
   backoffLimit: 2

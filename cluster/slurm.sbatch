@@ -1,6 +1,6 @@
 #!/bin/bash
 # What `raypso launch --slurm` submits, to edit for what its options do not cover:
-#   sbatch slurm.sbatch STUDY --out DIR [--set run.seed=3] [--workers N] [--max-evals N]
+#   sbatch slurm.sbatch STUDY --out DIR [--set run.seed=3]...
 # It starts the run, or continues it if DIR holds one. `raypso status DIR` follows it.
 #SBATCH --job-name=raypso
 #SBATCH --nodes=2

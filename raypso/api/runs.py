@@ -95,8 +95,13 @@ def resume(
 def load(run_dir: str | Path) -> Result:
     """The result of a finished, stopped or live run. No code of the user's is run."""
     root = Path(run_dir).expanduser()
+    return opened(root, is_running(root))
+
+
+def opened(root: Path, running: bool) -> Result:
+    """`load`, also for the copy of a run that is running elsewhere."""
     study = read_manifest(root)
-    running, progress = is_running(root), Progress.from_status(read_status(root))
+    progress = Progress.from_status(read_status(root))
     journal, standing = Journal(study, root.resolve()), standing_for(study)
     for table in journal.tables():
         standing.update(table["id"].to_numpy(), matrix(table, "position"), matrix(table, "outcome"))

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import raypso
-from raypso.cli import algorithms, runs, studies
+from raypso.cli import algorithms, launch, runs, studies
 from raypso.cli.terminal import plain_text
 from raypso.errors import InputError, RaypsoError
 
@@ -37,4 +37,6 @@ def main() -> None:
 
 
 for command in (studies.init, studies.check, runs.run, runs.resume, runs.status, algorithms.algorithms):
+    main.add_command(command)
+for command in (launch.launch, launch.logs, launch.stop, launch.fetch):
     main.add_command(command)

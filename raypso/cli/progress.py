@@ -46,18 +46,25 @@ def island_lines(progress: Progress) -> list[str]:
 @contextlib.contextmanager
 def display() -> Iterator[Callable[[Progress], None]]:
     """A function that shows progress. Meanwhile raypso's notices go to standard error too."""
-    with contextlib.ExitStack() as stack:
-        log, handler = logging.getLogger("raypso"), _Notices()
-        log.addHandler(handler)
-        log.setLevel(logging.INFO)
-        log.propagate = False
-        stack.callback(log.removeHandler, handler)
+    with notices(), contextlib.ExitStack() as stack:
         if sys.stderr.isatty():
             live = Live(Text("Starting..."), console=Console(stderr=True), auto_refresh=False, transient=True)
             stack.enter_context(live).refresh()
             yield lambda progress: live.update(_panel(progress), refresh=True)
         else:
             yield _Lines()
+
+
+@contextlib.contextmanager
+def notices() -> Iterator[None]:
+    log, handler = logging.getLogger("raypso"), _Notices()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
 
 
 def _best(value: float | None, feasible: bool) -> str:

@@ -11,6 +11,7 @@ import click
 
 from raypso.cli import summary
 from raypso.cli.terminal import echo_json, output_to_stderr, plain_text
+from raypso.store.format import LAUNCH
 
 if TYPE_CHECKING:
     from raypso.study.study import Study
@@ -68,7 +69,10 @@ def resume(
 ) -> None:
     """Continue a run that stopped, or extend one that finished."""
     from raypso.api.runs import reopen
+    from raypso.cli import launch
 
+    if (run_dir / LAUNCH).exists():
+        launch.make_way(run_dir)
     recorded = reopen(run_dir, study, overrides(assignments, workers=workers, max_evals=max_evals))
     _drive(recorded, run_dir, address, as_json, new=False)
 
@@ -79,9 +83,10 @@ def resume(
 def status(run_dir: Path, as_json: bool) -> None:
     """Show a run's progress and best design, also while it runs."""
     from raypso.api.runs import load
+    from raypso.cli import launch
     from raypso.cli.progress import headline, island_lines
 
-    result = load(run_dir)
+    result = launch.current_result(run_dir, as_json) if (run_dir / LAUNCH).exists() else load(run_dir)
     progress = result._progress
     if as_json:
         echo_json(dataclasses.asdict(progress) | summary.as_json(result))

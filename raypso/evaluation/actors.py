@@ -34,7 +34,7 @@ class ActorSite:
         self.most = math.inf  # more workers than the swarm has slots would idle
         self._run = run
         self._own = own
-        self._needs = {"CPU": 1.0} | {_RAY_NAMES.get(name, name): n for name, n in run.resources.items()}
+        self._needs = needs_of(run)
         self._parcel = ray.put(parcel)
         self._here = ray.get_runtime_context().get_node_id()
         self._node_ids: dict[str, str] = {}
@@ -117,6 +117,11 @@ class Actor:
 
     def kill(self) -> None:
         ray.kill(self._handle)
+
+
+def needs_of(run: Run) -> dict[str, float]:
+    """One worker's resources, by Ray's names."""
+    return {"CPU": 1.0} | {_RAY_NAMES.get(name, name): n for name, n in run.resources.items()}
 
 
 def _node_name(host: str, node_id: str) -> str:

@@ -61,7 +61,7 @@ def start_private(workers: int | None = None, cpus: float = 1) -> None:
             count = (
                 max(cores, math.ceil((workers or 0) * cpus)) if cpus <= cores or (workers or 0) > 1 else cores
             )
-            _init(address="local", num_cpus=count, include_dashboard=False)
+            init(address="local", num_cpus=count, include_dashboard=False)
         except Exception as error:
             raise RaypsoError(
                 f"Ray could not start: {error}. With workers = 0, raypso runs without it."
@@ -80,12 +80,13 @@ def _join(study: Study, address: str) -> None:
         if study.settings.cluster.pip:
             environment["pip"] = study.settings.cluster.pip
     try:
-        _init(address=address, runtime_env=environment or None)
+        init(address=address, runtime_env=environment or None)
     except Exception as error:
         raise RaypsoError(f"Ray at {address} cannot be joined: {error}") from error
 
 
-def _init(**options: Any) -> None:
+def init(**options: Any) -> None:
+    """`ray.init` without its reports, its chatter and its signal handler."""
     import ray
     from ray._private import ray_constants, utils
 

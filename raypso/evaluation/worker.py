@@ -44,7 +44,8 @@ class Worker:
         try:
             study = parcel.unpack()
             threads = max(1, int(study.settings.run.resources.get("cpus", 1)))
-            os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)), **study.settings.cluster.env)
+            os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
+            os.environ.update(study.settings.cluster.expanded_env())
             threadpool_limits(threads)
             self.evaluator = Evaluator(study, folder, node)
         except Exception as error:

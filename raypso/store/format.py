@@ -8,4 +8,6 @@ JOURNAL = "journal"
 CHECKPOINTS = "checkpoints"
 KEPT = "kept"
 LOCK = "lock"
+LAUNCH = "launch.json"
+LOGS = "logs"
 PARTIAL = ".partial"  # a file being written, before it is renamed into place

@@ -1,5 +1,6 @@
 """The tables of a study. Keywords of the Python interface are the same keys."""
 
+import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
@@ -163,7 +164,12 @@ class Cluster(Table):
     pip: Names = []
     """Packages that the nodes lack."""
     env: dict[str, str] = {}
-    """Environment variables for the driver and the workers."""
+    """Environment variables for the driver and the workers. $NAME is the node's own."""
+    exclude: Names = []
+    """Files and folders of the study's folder that `launch` does not send. Wildcards are allowed."""
+
+    def expanded_env(self) -> dict[str, str]:
+        return {name: os.path.expandvars(text) for name, text in self.env.items()}
 
 
 class Settings(Table):

@@ -1,0 +1,196 @@
+"""launch, logs, stop and fetch; and how status and resume treat a launched run."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import click
+
+from raypso.cli import summary
+from raypso.cli.runs import PATH, fresh_run_dir, json_option, set_option
+from raypso.cli.terminal import echo_json, plain_text
+from raypso.errors import InputError, RaypsoError
+
+if TYPE_CHECKING:
+    from raypso.api.result import Result
+    from raypso.launch.lifecycle import Launch
+
+_run_dir = click.argument("run_dir", metavar="DIR", type=PATH)
+
+
+@click.command()
+@click.argument("study", type=PATH)
+@click.option("--address", metavar="URL", help="Submit to a running Ray cluster, as in http://HEAD:8265.")
+@click.option(
+    "--cluster", type=PATH, metavar="FILE.yaml", help="Bring up machines with `ray up`, and submit."
+)
+@click.option("--slurm", is_flag=True, help="Submit a batch job, from a login node.")
+@click.option("--kuberay", is_flag=True, help="Apply a RayJob with kubectl.")
+@click.option("--out", type=PATH, help="The run directory here. By default a new one under runs/.")
+@click.option("--detach", is_flag=True, help="Return once the job is submitted.")
+@click.option("--resume", is_flag=True, help="Continue the run in --out, from its longest copy.")
+@click.option("--dry-run", is_flag=True, help="Print what would be submitted, and touch nothing.")
+@click.option("--max-evals", type=int, help="The budget, counting any evaluations already made.")
+@click.option("--workers", type=int, help="By default as many as fit. An autoscaler is asked for these.")
+@set_option
+@json_option
+@click.option("--remote-dir", help="The run directory on the cluster. By default under ~/raypso-runs.")
+@click.option("--nodes", type=int, help="Slurm, KubeRay: how many nodes evaluate (1).")
+@click.option("--cpus", type=int, help="Slurm, KubeRay: CPUs on each (4).")
+@click.option("--time", help="Slurm: the time limit, as in 8:00:00.")
+@click.option("--partition", help="Slurm: the partition.")
+@click.option("--account", help="Slurm: the account.")
+@click.option("--image", help="KubeRay: the container image.")
+@click.option("--namespace", help="KubeRay: by default kubectl's.")
+@click.option("--volume", help="KubeRay: the volume claim, made if it is absent.")
+def launch(
+    study: Path,
+    out: Path | None,
+    detach: bool,
+    resume: bool,
+    dry_run: bool,
+    max_evals: int | None,
+    workers: int | None,
+    assignments: tuple[str, ...],
+    as_json: bool,
+    **where: Any,
+) -> None:
+    """Run a study on a cluster, and bring the results back."""
+    from raypso.launch.launchers import choose
+    from raypso.launch.lifecycle import Launch
+
+    if resume and not out:
+        raise InputError("--resume needs --out: the directory of the run to continue")
+    flags = {"max_evals": max_evals, "workers": workers}
+    assignments += tuple(f"run.{key}={value}" for key, value in flags.items() if value is not None)
+    with _notices():
+        launched, plan = Launch.draft(study, out or fresh_run_dir(study), choose(where), resume, assignments)
+        preview = launched.launcher.preview(plan)
+        if dry_run:
+            echo_json({"submission": preview}) if as_json else click.echo(plain_text(preview))
+            return
+        launched.start(plan)
+        _say(f"Submitted {launched.job} to {launched.launcher}.")
+        if not detach:
+            _follow(launched, as_json, log_to_stderr=True)
+        _say(_how_to_go_on(launched))
+        if as_json:
+            echo_json({"state": "submitted", "job": launched.job, "run_dir": str(launched.out)})
+
+
+@click.command()
+@_run_dir
+@click.option("--follow", "-f", is_flag=True, help="Go on until the job ends, then fetch the run.")
+def logs(run_dir: Path, follow: bool) -> None:
+    """Print a launched job's output."""
+    with _opened(run_dir) as launched:
+        if follow:
+            _follow(launched, as_json=False, log_to_stderr=False)
+        click.echo(plain_text(launched.log()), nl=False)
+
+
+@click.command()
+@_run_dir
+@click.option("--down", is_flag=True, help="Then take down the machines of --cluster, or the RayJob.")
+def stop(run_dir: Path, down: bool) -> None:
+    """Stop a launched job at a checkpoint, and fetch the run."""
+    with _opened(run_dir) as launched:
+        launched.stop(down)
+        _say(f"The job has ended. {_what_is_here(launched)}")
+
+
+@click.command()
+@_run_dir
+def fetch(run_dir: Path) -> None:
+    """Copy a launched run here, also while it runs."""
+    with _opened(run_dir) as launched:
+        phase = launched.catch_up().phase
+        _say(f"The job {'has' if phase == 'ended' else 'is'} {phase}. {_what_is_here(launched)}")
+
+
+def current_result(run_dir: Path, as_json: bool) -> "Result":
+    """For `status`: a launched run, freshly fetched. With no run yet, this says so and exits."""
+    from raypso.api.runs import load, opened
+    from raypso.launch.copies import holds_run
+    from raypso.launch.lifecycle import Launch
+    from raypso.store.directory import is_running
+
+    launched = Launch.open(run_dir)
+    if launched.record.left or is_running(run_dir):
+        return load(run_dir)
+    try:
+        with _notices():
+            state, detail = map(str, launched.catch_up())
+    except RaypsoError as error:
+        _say(error)
+        state, detail = "unknown", "the cluster could not be asked"
+    if not holds_run(run_dir):
+        message = f"no evaluation yet. {detail or f'See: raypso logs {launched.quoted}'}"
+        state = "failed" if state == "ended" else state
+        report = {"state": state, "message": message, "nfev": 0, "evaluations": 0, "success": False}
+        echo_json(report) if as_json else click.echo(plain_text(f"{state}: {message}"))
+        sys.exit(0)
+    result = opened(run_dir, running=state == "running")
+    if state in ("pending", "unknown"):
+        result._progress.state, result.message = state, f"{state} ({detail})" if detail else state
+    return result
+
+
+def make_way(run_dir: Path) -> None:
+    """For `resume`: a launched run goes on here only from its longest copy, and once its job has ended."""
+    with _opened(run_dir) as launched:
+        if not (launched.record.left or launched.make_way()):
+            launched.record.left = True
+            launched.record.save(run_dir)
+
+
+def _follow(launched: "Launch", as_json: bool, log_to_stderr: bool) -> NoReturn:
+    from raypso.api.runs import load
+    from raypso.launch.copies import holds_run
+
+    try:
+        state = launched.follow(lambda text: click.echo(plain_text(text), nl=False, err=log_to_stderr))
+    except (KeyboardInterrupt, RaypsoError):
+        _say(f"\nNo longer following. {_how_to_go_on(launched)}")
+        raise
+    status = launched.exit_status()
+    if status is None:
+        _say(state.detail or "The job was cut short.")
+    if holds_run(launched.out) and status != 2:
+        result = load(launched.out)
+        echo_json(summary.as_json(result)) if as_json else click.echo(summary.as_text(result))
+        _say(f"\nThe run is in {launched.out}. To go on: launch --resume, or raypso resume {launched.quoted}")
+    if launched.launcher.stays_up:
+        _say(f"The machines are still up. To take them down: raypso stop {launched.quoted} --down")
+    sys.exit(1 if status is None else status)
+
+
+def _how_to_go_on(launched: "Launch") -> str:
+    commands = ("status", "logs --follow", "fetch", "stop")
+    return "\n".join(["The job goes on by itself:", *(f"  raypso {c} {launched.quoted}" for c in commands)])
+
+
+def _what_is_here(launched: "Launch") -> str:
+    from raypso.launch.copies import count
+
+    return f"{launched.out} holds {count(launched.out)} evaluations."
+
+
+@contextlib.contextmanager
+def _opened(run_dir: Path) -> Iterator["Launch"]:
+    from raypso.launch.lifecycle import Launch
+
+    with _notices():
+        yield Launch.open(run_dir)
+
+
+def _notices() -> contextlib.AbstractContextManager[Any]:
+    from raypso.cli.progress import notices
+
+    return notices()
+
+
+def _say(text: object) -> None:
+    click.echo(plain_text(text), err=True)

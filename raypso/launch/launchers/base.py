@@ -1,0 +1,69 @@
+"""What every launcher does. Its fields are saved with the run, so they never hold a secret."""
+
+import abc
+import subprocess
+from pathlib import Path
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from raypso.errors import InputError, RaypsoError
+from raypso.launch.plan import Plan
+
+
+class Unreachable(RaypsoError):
+    """The cluster does not answer, for now."""
+
+
+class State(NamedTuple):
+    phase: Literal["pending", "running", "ended"]
+    detail: str = ""  # the cluster's own explanation
+
+
+class Launcher(BaseModel, abc.ABC):
+    model_config = ConfigDict(extra="forbid")
+    poll_seconds: ClassVar[int] = 1
+    stays_up: ClassVar[bool] = False  # what it started outlasts the job
+
+    def settle(self, name: str, previous: "Launcher | None") -> None:
+        """Fill in what the user left open, from the run's name and its last launch."""
+
+    @abc.abstractmethod
+    def preview(self, plan: Plan) -> str:
+        """What would be submitted. This checks all that can be checked without the cluster."""
+
+    @abc.abstractmethod
+    def prepare(self, plan: Plan) -> None:
+        """Check the cluster, and give it the run if that is to be resumed."""
+
+    @abc.abstractmethod
+    def submit(self, plan: Plan) -> None: ...
+
+    @abc.abstractmethod
+    def state(self, job: str) -> State: ...
+
+    @abc.abstractmethod
+    def stop(self, job: str) -> None:
+        """Ask the job to checkpoint and end. Asking again does no harm."""
+
+    def log(self, job: str) -> str:
+        """The job's output so far, unless it is written straight to the run directory."""
+        return ""
+
+    def fetch(self, out: Path, study_folder: Path) -> None:
+        """Bring the run directory up to date, unless the job writes straight to it."""
+
+    def take_down(self, job: str) -> None:
+        """Remove whatever the launch brought up, once the job has ended."""
+
+
+def tool(command: list[str], if_missing: str, given: bytes = b"", **options: Any) -> bytes:
+    """The output of a cluster's own command-line tool."""
+    try:
+        done = subprocess.run(command, input=given, capture_output=True, check=False, **options)
+    except FileNotFoundError:
+        raise InputError(f"{command[0]} was not found. {if_missing}") from None
+    if done.returncode:
+        complaint = (done.stderr or done.stdout).decode(errors="replace").strip()[-2000:]
+        raise Unreachable(f"{command[0]} failed: {complaint}")
+    return done.stdout

@@ -1,0 +1,149 @@
+"""`--kuberay`: a RayJob, with the study and the run on a persistent volume."""
+
+import json
+import re
+import secrets
+import shlex
+import textwrap
+from typing import Any, Literal
+
+import yaml
+from pydantic import PositiveInt, field_validator
+
+from raypso.errors import InputError
+from raypso.launch import bundle, manifests
+from raypso.launch.launchers.base import Launcher, State, Unreachable, tool
+from raypso.launch.launchers.remote import ERRAND, Remote
+from raypso.launch.plan import JOB_MODULE, Plan
+
+_NO_KUBECTL = "Install it, and point it at a cluster that runs the KubeRay operator."
+
+
+class KubeRay(Remote):
+    poll_seconds = 3
+    kind: Literal["kuberay"] = "kuberay"
+    image: str
+    nodes: PositiveInt = 1
+    cpus: PositiveInt = 4
+    namespace: str = ""
+    volume: str = ""
+    context: str = ""  # kubectl's at the launch, so that switching it does not lose the run
+
+    @field_validator("namespace", "volume")
+    @classmethod
+    def _kubernetes_name(cls, given: str) -> str:
+        if given and not re.fullmatch(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", given):
+            raise ValueError(f"needs at most 63 lower-case letters, digits and hyphens, not {given!r}")
+        return given
+
+    @field_validator("remote_dir")
+    @classmethod
+    def _on_the_volume(cls, given: str) -> str:
+        if given and not re.fullmatch(rf"{manifests.MOUNT}(/\w[\w.-]*)+", given, re.ASCII):
+            raise ValueError(f"needs a plain path on the volume, such as {manifests.MOUNT}/amp")
+        return given
+
+    def settle(self, name: str, previous: Launcher | None) -> None:
+        if isinstance(previous, KubeRay):
+            for field in ("namespace", "volume", "remote_dir"):
+                setattr(self, field, getattr(self, field) or getattr(previous, field))
+        self.volume = self.volume or name
+        self.remote_dir = self.remote_dir or f"{manifests.MOUNT}/{name}"
+
+    def preview(self, plan: Plan) -> str:
+        documents = yaml.safe_dump_all([manifests.claim(self.volume), self._ray_job(plan)], sort_keys=False)
+        script = textwrap.indent(self._script(plan), "#   ")
+        return f"{documents}# Put on the volume first, as job.sh:\n{script}{bundle.describe(plan.study)}"
+
+    def prepare(self, plan: Plan) -> None:
+        self.context = self._kubectl("config", "current-context").strip()
+        default = self._kubectl("config", "view", "--minify", "--output=jsonpath={..namespace}").strip()
+        self.namespace = self.namespace or default or "default"
+        if "rayjobs" not in self._kubectl("api-resources", "--api-group=ray.io", "--output=name"):
+            raise InputError(
+                f"{self.context} has no RayJob resource. Install the KubeRay operator, 1.6 or later."
+            )
+        self._apply(self._ray_job(plan), "--dry-run=server")
+        if not self._get("persistentvolumeclaim", self.volume):
+            self._apply(manifests.claim(self.volume))
+        super().prepare(plan)
+
+    def submit(self, plan: Plan) -> None:
+        study = {f"study/{name}": path for name, path in bundle.study_files(plan.study).items()}
+        code: bundle.Files = {**study, **bundle.raypso_files(), "job.sh": self._script(plan).encode()}
+        self.errand("unzip", bundle.zipped(code), name="code")
+        self._apply(self._ray_job(plan))
+
+    def state(self, job: str) -> State:
+        if not (found := self._get("rayjob", job)):
+            return State("ended", "The RayJob has been deleted.")
+        status = found.get("status", {})
+        stage = status.get("jobDeploymentStatus", "")
+        if stage in ("Complete", "Failed", "ValidationFailed"):
+            return State("ended", "" if stage == "Complete" else status.get("message", ""))
+        return State("running") if status.get("jobStatus") == "RUNNING" else State("pending", stage)
+
+    def log(self, job: str) -> str:
+        try:
+            return self._kubectl("logs", f"job/{job}", "--tail=-1")
+        except Unreachable:  # the pod that submits and prints is not there yet, or no longer
+            return ""
+
+    def stop(self, job: str) -> None:
+        if self.state(job).phase == "running" and (head := self._head()):
+            self._kubectl("exec", head, "--container=ray", "--", "ray", "job", "stop", "--no-wait", job)
+        elif self.state(job).phase == "pending":
+            self.take_down(job)
+
+    def take_down(self, job: str) -> None:
+        self._kubectl("delete", "rayjob", job, "--ignore-not-found")
+
+    def run_errand(self, given: bytes) -> str:
+        """In the head, which holds the volume while it runs; else in a pod made for this."""
+        program = ["--", "python3", "-c", ERRAND.read_text()]
+        if head := self._head():
+            return self._kubectl("exec", "--stdin", head, "--container=ray", *program, given=given)
+        pod = f"raypso-errand-{secrets.token_hex(6)}"
+        self._apply(manifests.errand_pod(pod, self.image, self.volume))
+        try:
+            self._kubectl("wait", f"pod/{pod}", "--for=condition=Ready", "--timeout=10m")
+            return self._kubectl("exec", "--stdin", pod, "--container=ray", *program, given=given)
+        finally:
+            self._kubectl("delete", "pod", pod, "--now")
+
+    def _script(self, plan: Plan) -> str:
+        code = f"{self.remote_dir}/code"
+        arguments = [*plan.arguments(f"./{plan.file.name}", self.remote_dir), f"--nodes={self.nodes + 1}"]
+        command = shlex.join(["python3", "-m", JOB_MODULE, *arguments])
+        return f'cd {code}/study\nexport PYTHONPATH="{code}${{PYTHONPATH:+:$PYTHONPATH}}"\nexec {command}\n'
+
+    def _ray_job(self, plan: Plan) -> dict[str, Any]:
+        return manifests.ray_job(
+            plan.job,
+            entrypoint=f"sh {self.remote_dir}/code/job.sh",
+            packages=self.packages(plan),
+            image=self.image,
+            volume=self.volume,
+            nodes=self.nodes,
+            cpus=self.cpus,
+        )
+
+    def _head(self) -> str:
+        selector = f"--selector=ray.io/node-type=head,{manifests.VOLUME_LABEL}={self.volume}"
+        pods = self._kubectl(
+            "get", "pods", selector, "--field-selector=status.phase=Running", "--output=name"
+        )
+        return pods.partition("\n")[0]
+
+    def _get(self, kind: str, name: str) -> dict[str, Any]:
+        return json.loads(self._kubectl("get", kind, name, "--ignore-not-found", "--output=json") or "{}")
+
+    def _apply(self, manifest: dict[str, Any], *options: str) -> None:
+        self._kubectl("apply", "--filename=-", *options, given=json.dumps(manifest).encode())
+
+    def _kubectl(self, *arguments: str, given: bytes = b"") -> str:
+        where = [f"--{name}={value}" for name in ("context", "namespace") if (value := getattr(self, name))]
+        return tool(["kubectl", *where, *arguments], _NO_KUBECTL, given).decode(errors="replace")
+
+    def __str__(self) -> str:
+        return f"Kubernetes ({self.context})"

@@ -1,0 +1,161 @@
+"""A launched run from start to end: submit it, follow it, stop it, collect it."""
+
+import fcntl
+import re
+import secrets
+import shlex
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from raypso.errors import InputError, RaypsoError
+from raypso.launch import copies
+from raypso.launch.launchers import AnyLauncher
+from raypso.launch.launchers.base import State, Unreachable
+from raypso.launch.notices import say
+from raypso.launch.plan import LAST_WORDS, Plan, check, log_file, study_for
+from raypso.launch.record import Record
+from raypso.store import format
+from raypso.store.directory import is_running
+from raypso.store.files import write_atomically
+
+COPY_SECONDS = 600  # between copies of a followed run, in case the cluster's disk is lost
+OUTAGE_SECONDS = 300
+STOP_SECONDS = 300
+
+
+class Launch:
+    def __init__(self, out: Path, record: Record) -> None:
+        self.out, self.record = out, record
+        self.launcher, self.job = record.launcher, record.job
+        self.quoted = shlex.quote(str(out))
+
+    @classmethod
+    def find(cls, out: Path) -> "Launch | None":
+        record = Record.find(out)
+        return cls(out, record) if record else None
+
+    @classmethod
+    def open(cls, out: Path) -> "Launch":
+        if not (found := cls.find(out)):
+            raise InputError(f"{out} has no {format.LAUNCH}. Give the --out directory of `raypso launch`.")
+        return found
+
+    @classmethod
+    def draft(
+        cls, file: Path, out: Path, launcher: AnyLauncher, resume: bool, assignments: Sequence[str]
+    ) -> tuple["Launch", Plan]:
+        """A launch that has its names and a sound study, and has touched nothing yet."""
+        if copies.holds_run(out) and not resume:
+            raise _already_there(out)
+        study = study_for(file, out, assignments)
+        check(study)
+        previous = Record.find(out)
+        if resume and not (previous or copies.holds_run(out) or "remote_dir" in launcher.model_fields_set):
+            raise InputError(
+                f"{out} holds no run to resume. Check --out, or name the cluster's copy with --remote-dir."
+            )
+        slug = "-".join(re.findall("[a-z0-9]+", out.resolve().name.lower()))[:20].strip("-") or "run"
+        name = previous.name if previous else f"raypso-{slug}-{secrets.token_hex(3)}"
+        launcher.settle(name, previous.launcher if previous else None)
+        job = f"{name}-{secrets.token_hex(2)}"
+        plan = Plan(study, (study.file or file).resolve(), out.resolve(), job, resume, assignments)
+        return cls(out, Record(name=name, job=job, launcher=launcher, study_folder=study.folder)), plan
+
+    def start(self, plan: Plan) -> None:
+        if previous := self.find(self.out):
+            previous.make_way()
+        if copies.holds_run(self.out) and not plan.resume:
+            raise _already_there(self.out)
+        if is_running(self.out):
+            raise InputError(f"{self.out} is locked: a driver is running it. Stop that one first.")
+        self.launcher.prepare(plan)
+        self.record.save(self.out)  # first, so that no interruption leaves a job that cannot be found
+        self.launcher.submit(plan)
+
+    def make_way(self) -> bool:
+        """Before the run goes on elsewhere, collect it from this launch. False if that cannot be asked."""
+        try:
+            phase = self.state().phase
+            if phase == "ended":
+                self.catch_up()
+                return True
+        except RaypsoError as error:
+            say(f"The last launch, on {self.launcher}, could not be asked, so it is passed over: {error}")
+            return False
+        raise InputError(f"the run is still {phase} on {self.launcher}. First: raypso stop {self.quoted}")
+
+    def state(self) -> State:
+        return State("ended", self.record.detail) if self.record.collected else self.launcher.state(self.job)
+
+    def catch_up(self) -> State:
+        """Bring the run and its log here. Once that is done after the end, the cluster is left alone."""
+        state = self.state()
+        if self.record.collected:
+            return state
+        log = log_file(self.out, self.job)
+        log.parent.mkdir(exist_ok=True)
+        with (log.parent / ".lock").open("a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)  # against the same in another terminal
+            if text := self.launcher.log(self.job):
+                write_atomically(log.parent, log, text.encode(errors="replace"))
+            self.launcher.fetch(self.out, self.record.study_folder)
+            if state.phase == "ended" and (saved := Record.find(self.out)) and saved.job == self.job:
+                self.record.collected, self.record.detail = True, state.detail
+                self.record.save(self.out)
+        return state
+
+    def log(self) -> str:
+        return ("" if self.record.collected else self.launcher.log(self.job)) or self.saved_log()
+
+    def saved_log(self) -> str:
+        file = log_file(self.out, self.job)
+        return file.read_text("utf-8", "replace") if file.exists() else ""
+
+    def exit_status(self) -> int | None:
+        """That of the collected job, unless it was cut down before it could tell."""
+        statuses = re.findall(rf"^{LAST_WORDS} (\d+)$", self.saved_log(), re.MULTILINE)
+        return int(statuses[-1]) if statuses else None
+
+    def follow(self, show: Callable[[str], object]) -> State:
+        """Pass on the log until the job ends, then collect the run."""
+        shown, waiting_for, failures, copied = "", None, 0, time.monotonic()
+        while True:
+            try:
+                state = self.state()
+                if state.phase == "ended" or time.monotonic() - copied > COPY_SECONDS:
+                    state, copied = self.catch_up(), time.monotonic()
+                text, failures = self.log(), 0
+            except Unreachable:
+                if (failures := failures + 1) == 1:
+                    say(f"Lost touch with {self.launcher}. Trying again; the run does not depend on it.")
+                if failures * 5 > OUTAGE_SECONDS:  # counted, so that a laptop's sleep is not
+                    raise
+                time.sleep(5)
+                continue
+            if state.phase == "pending" and state.detail != waiting_for:
+                say(f"Waiting to start{f' ({state.detail})' if (waiting_for := state.detail) else ''}")
+            text = text if state.phase == "ended" else text[: text.rfind("\n") + 1]
+            show(text.removeprefix(shown))
+            if state.phase == "ended":
+                return state
+            shown = text
+            time.sleep(min(30, self.launcher.poll_seconds + len(text) / 50_000))  # each poll reads it all
+
+    def stop(self, down: bool) -> None:
+        """Stop the job and collect the run. Only then is anything taken down."""
+        second = 0
+        while self.state().phase != "ended":
+            if second > STOP_SECONDS:
+                raise RaypsoError(f"the job on {self.launcher} has not ended. See: raypso logs {self.quoted}")
+            if second % 15 == 0:
+                self.launcher.stop(self.job)
+            second += 1
+            time.sleep(1)
+        self.catch_up()
+        if down:
+            self.launcher.take_down(self.job)
+
+
+def _already_there(out: Path) -> InputError:
+    return InputError(f"{out} already holds a run. Continue it with --resume, or choose another --out.")

@@ -1,0 +1,27 @@
+"""`ray start` for a machine that other jobs use too: free ports, its own folder, and never `ray stop`."""
+
+import atexit
+import shutil
+import sys
+from pathlib import Path
+
+_FREE_PORTS = ("min-worker-port", "max-worker-port", "dashboard-agent-listen-port")
+_OBJECT_STORE_BYTES = 512 << 20  # Ray would take a share of the whole machine's memory
+
+
+def main() -> None:
+    from ray._private.node import Node
+    from ray.scripts.scripts import start
+
+    folder, *options = sys.argv[1:]
+    Path(folder).mkdir(mode=0o700, exist_ok=True)
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)  # after Ray's own handler ends its processes
+    # Both take a fixed port and are not needed, and the first probes cloud-metadata addresses.
+    for server in ("start_api_server", "start_ray_client_server"):
+        setattr(Node, server, lambda *_, **__: None)
+    options += [f"--temp-dir={folder}", f"--object-store-memory={_OBJECT_STORE_BYTES}"]
+    start(["--block", *options, *(f"--{port}=0" for port in _FREE_PORTS)])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""What is to be launched, whatever the cluster."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from raypso.api.runs import reopen
+from raypso.driver.population import particles_for
+from raypso.errors import InputError
+from raypso.evaluation import objective
+from raypso.launch import copies
+from raypso.store import format
+from raypso.study.loading import load_study, parse_assignment
+from raypso.study.study import Study, blaming
+
+JOB_MODULE = "raypso.cli.job"
+LAST_WORDS = "The job ended with status"
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    file: Path  # the study's
+    out: Path
+    job: str  # the name of this submission: lower-case letters, digits and hyphens
+    resume: bool = False
+    assignments: Sequence[str] = ()
+
+    def arguments(self, file: str, run_dir: str) -> list[str]:
+        """Those of `onsite.job`, given where the study and the run are on the cluster."""
+        return [file, f"--out={run_dir}", *(f"--set={assignment}" for assignment in self.assignments)]
+
+
+def study_for(file: Path, run_dir: Path, assignments: Sequence[str]) -> Study:
+    """The study as it is to start, or to go on if the directory holds its run."""
+    overrides = dict(map(parse_assignment, assignments))
+    if copies.holds_run(run_dir):
+        return reopen(run_dir, file / "study.toml" if file.is_dir() else file, overrides)
+    return load_study(file, overrides)
+
+
+def check(study: Study) -> None:
+    """Find what is wrong without the simulator or the objective's packages, which only the nodes need."""
+    settings = study.settings
+    with blaming(study.file):
+        if settings.run.workers == 0:
+            raise InputError(
+                "run.workers = 0 evaluates without Ray, so on no cluster. Give --workers, or remove it."
+            )
+        if "RAY_AUTH_TOKEN" in settings.cluster.env:
+            raise InputError(
+                "cluster.env is saved with the run, so put the token in ~/.ray/auth_token instead"
+            )
+        source = (settings.problem.objective or "").rpartition(":")[0].strip().replace("\\", "/")
+        if source.endswith(".py") and not (Path(source).is_absolute() or (study.folder / source).is_file()):
+            raise InputError(f"problem.objective: there is no file {source} in {study.folder}")
+        if settings.problem.command:
+            objective.verify(study, runs_here=False)
+        particles_for(study, 1)
+
+
+def log_file(out: Path, job: str) -> Path:
+    return out / format.LOGS / f"{job}.log"
