@@ -55,7 +55,9 @@ class Function:
 
 
 def _join(variables: Mapping[str, Any]) -> Array:
-    return np.concatenate([np.atleast_1d(value) for value in variables.values()], axis=-1)
+    """One design, or a vectorised batch, which shows as such only if some variable is a vector."""
+    values = list(variables.values())
+    return np.column_stack(values) if any(np.ndim(value) > 1 for value in values) else np.hstack(values)
 
 
 def _seed(name: str, value: object) -> int:

@@ -19,7 +19,7 @@ _FLIGHT, _TRIAL, _NEITHER = range(3)
 class Differential(Operator):
     """A trial crosses the particle's best with p_a + F·(p_b − p_c), from three other particles."""
 
-    de_weight: Positive = 0.5  # F
+    de_weight: Positive = 0.7  # F
     de_crossover: Share = 0.9  # CR
     learning_period: Count = 20
 

@@ -1,9 +1,10 @@
 """Tan et al. 2011 (RCPSO), reconstructed: elites that repel one another take g's place."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
+from pydantic import Field
 
 from raypso.swarm.geometry import lengths, spread_out
 from raypso.swarm.options import Count, Weight
@@ -16,9 +17,12 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class Elites(Topology):
-    """Elites are the best of the bests that lie a radius apart. Two compete to guide each step."""
+    """Elites are the best of the bests that lie a radius apart. A tournament picks each step's guide.
 
-    elites: Count = 10
+    It has as many draws as there are elites. With only two, the guide changes too often to converge.
+    """
+
+    elites: Annotated[Count, Field(le=1000)] = 10
     repulsion: Weight = 0.5  # the radius, as a share of the bests' mean distance from their centre
 
     def start(self, swarm: "Swarm") -> None:
@@ -36,6 +40,6 @@ class Elites(Topology):
         return mask
 
     def leaders(self, swarm: "Swarm", ids: Array) -> Array:
-        if not len(self.members):
+        if not (count := len(self.members)):
             return np.full(len(ids), swarm.leader)
-        return self.members[swarm.rng.integers(len(self.members), size=(2, len(ids))).min(axis=0)]
+        return self.members[swarm.rng.integers(count, size=(count, len(ids))).min(axis=0)]

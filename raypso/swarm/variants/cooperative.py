@@ -46,8 +46,9 @@ class Cooperation(Inertia):
         return self.memory[ids], swarm.p[swarm.leader]
 
     def landed(self, swarm: Swarm, ids: Array, improved: Array) -> None:
+        first, ids = ids[self.turn[ids] < 0], ids[self.turn[ids] >= 0]
+        self.position[first] = self.memory[first] = swarm.x[first]
         ids = ids[better(swarm.outcome[ids], self.memory_outcome[ids, self.turn[ids]])]
-        ids = ids[self.turn[ids] >= 0]
         self.memory[ids] = np.where(self.block == self.turn[ids, None], swarm.x[ids], self.memory[ids])
         self.memory_outcome[ids, self.turn[ids]] = swarm.outcome[ids, :2]
 

@@ -57,7 +57,7 @@ class MultiPhaseSwarm(Swarm):
     phase_change: Literal["fixed", "adaptive"] = "fixed"
     phase_every: Count = 5
     velocity_reset: Literal["fixed", "adaptive"] = "fixed"
-    reset_every: Count | None = None  # by default 10 + 3·D, which is about ten steps of each coordinate
+    reset_every: Count | None = None  # by default 10·D, which is about 30 steps of each coordinate
 
     def group_count(self) -> int:
         return self.groups
@@ -127,7 +127,7 @@ class MultiPhaseSwarm(Swarm):
         self.reset_clock = 0 if gained and self.velocity_reset == "adaptive" else self.reset_clock + 1
         if self.phase_clock >= self.phase_every:
             self.changes, self.phase_clock = self.changes + 1, 0
-        if self.reset_clock >= (self.reset_every or 10 + 3 * self.task.dimensions):
+        if self.reset_clock >= (self.reset_every or 10 * self.task.dimensions):
             self.v, self.reset_clock = self.random_velocities(self.particles), 0
 
     def _next_blocks(self, ids: Array) -> Array:
