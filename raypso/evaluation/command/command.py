@@ -53,7 +53,8 @@ class Command:
             self._run(self.program.argv(params), folder, stdout, stderr)
             return self.reader.read(folder, stdout, stderr)
         except EvaluationError as error:
-            raise EvaluationError(f"{error}{_last_words(stdout, stderr)}", error.status) from None
+            message = f"{error}{self.program.doubt}{_last_words(stdout, stderr)}"
+            raise EvaluationError(message, error.status) from None
         finally:
             stdout.save(folder / "stdout.txt")
             stderr.save(folder / "stderr.txt")

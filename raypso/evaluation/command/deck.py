@@ -25,7 +25,12 @@ class Deck:
         self.sources: dict[Path, Path] = {}  # by their place in an evaluation's folder
         self.templates: dict[Path, FileTemplate] = {}
         self.executable: Path | None = None
-        self._results = relative(problem.results or "")
+        # Copies of these, left by a run by hand, would pass for an evaluation's own.
+        self._fresh = {
+            relative(name) for name in (problem.results or "", "params.json", "stdout.txt", "stderr.txt")
+        }
+        if "params.json" in problem.files:
+            raise InputError("problem.files: raypso writes the variables to params.json. Rename your file")
         self._for_ngspice = ngspice.is_program((problem.command or [""])[0])
         for name in problem.files:
             self._add(name, "problem.files")
@@ -41,8 +46,8 @@ class Deck:
                 target.write_bytes(self.templates[place].encode(params))
             elif source.is_dir():
                 target.mkdir(exist_ok=True)
-            elif place == self._results:
-                continue  # left by an earlier run by hand, it would pass for this evaluation's
+            elif place in self._fresh:
+                continue
             else:
                 shutil.copyfile(source, target)
             if place == self.executable or os.access(source, os.X_OK):

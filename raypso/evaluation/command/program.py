@@ -24,11 +24,8 @@ class Program:
         self.name = command[0]
         self._deck = deck
         self._file: Path | None = None  # the program, if it is found
-        if syntax := _SHELL_SYNTAX.intersection(command):
-            raise InputError(
-                f"problem.command: {min(syntax)} means nothing here, as no shell is used. Standard output is "
-                'read as it is; for anything more, write a script and use ["sh", "run.sh"]'
-            )
+        syntax = min(_SHELL_SYNTAX.intersection(command), default="")
+        self.doubt = syntax and f'\nNo shell is used, so {syntax} is a plain argument. Use ["sh", "run.sh"].'
         arguments = [self._locate(self.name), *map(self._bring, command[1:])]
         self._arguments = [Template(argument, deck.sizes, "problem.command") for argument in arguments]
 

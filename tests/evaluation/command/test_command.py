@@ -35,6 +35,17 @@ def test_values_reach_the_program_as_arguments_that_no_shell_has_seen(bench):
     assert (bench.workdir / "stdout.txt").read_text() == f"<{params['word']}><1.5><2.5><-v=2.5>"
 
 
+def test_shell_syntax_is_a_plain_argument_and_a_failure_says_so(bench):
+    with pytest.raises(EvaluationError, match="No shell is used, so > is a plain argument"):
+        bench.run(["echo", "cost = 1", ">", "out"])
+    assert not (bench.workdir / "out").exists()
+
+
+def test_parameters_left_by_a_run_by_hand_are_not_used(bench):
+    bench.write("params.json", '{"cost": 1}')
+    assert bench.run(["cat", "params.json"], {"cost": 2}) == {"cost": 2}
+
+
 @pytest.mark.parametrize("mode", [0o644, 0o755])
 @pytest.mark.parametrize("listed", [{}, {"files": ["bin"]}, {"templates": ["bin/sim"]}])
 def test_a_program_in_the_studys_folder_runs_listed_or_not(bench, mode, listed):
@@ -74,7 +85,7 @@ def test_a_failure_has_its_status_its_cause_and_its_logs(bench, ending, status, 
         (["cat"], {"files": ["amp.cir", "../amp.cir"]}, "files: .* would both be"),
         (["cat", "amp.cir"], {}, r"templates: amp\.cir has placeholders"),
         (["echo", "{{y}}"], {}, r"command: \{\{y\}\} is not a variable"),
-        (["echo", ">", "out"], {}, "command: .*no shell"),
+        (["cat"], {"files": ["params.json"]}, "files: raypso writes"),
         (["no-such-simulator"], {}, "command: .*not found.*PATH"),
         (["cat amp.cir"], {}, "command: .*its own item"),
         (["./dos.sh"], {}, "command: .*Windows line ends"),
