@@ -61,9 +61,8 @@ def clpso(runs):
     title = f"D = 30, N = 40, 200,000 evaluations: the mean of {runs} runs (and the published mean)"
     print_table(title, ["", *CLPSO_ALGORITHMS], map(row, CLPSO_MEANS))
     found = values("rastrigin", "clpso", 30, 40, 200_000, 10)
-    print(
-        f"\nclpso on rastrigin: {(found < 1e-6).sum()} of 10 runs under 1e-6, median {figure(np.median(found))}"
-    )
+    solved, median = (found < 1e-6).sum(), figure(np.median(found))
+    print(f"\nclpso on rastrigin: {solved} of 10 runs under 1e-6, median {median}")
 
 
 def rlpso(runs):

@@ -74,7 +74,7 @@ class Algorithm(Stateful):
 
     def remember(self, ids: Array, x: Array, outcomes: Array) -> Array:
         """Update these particles' bests where they are strictly improved, and say where."""
-        improved = better(outcomes, self.p_outcome[ids])
+        improved = better(outcomes, self.p_outcome.take(ids, 0))
         if len(winners := ids[improved]):
             self.p[winners] = x[improved]
             self.p_outcome[winners] = outcomes[improved]

@@ -9,8 +9,9 @@ from raypso.swarm.ordering import Array
 
 def clamp(x: Array, v: Array, rng: np.random.Generator) -> None:
     """Stop at the wall. Keeping the speed would hold the particle there."""
-    v[(x < 0) | (x > 1)] = 0
-    x.clip(0, 1, out=x)
+    if np.count_nonzero(outside := (x < 0) | (x > 1)):
+        v[outside] = 0
+        x.clip(0, 1, out=x)
 
 
 def reflect(x: Array, v: Array, rng: np.random.Generator) -> None:

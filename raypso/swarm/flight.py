@@ -12,13 +12,15 @@ from raypso.swarm.operators import OPERATORS
 from raypso.swarm.operators.base import Operator
 from raypso.swarm.operators.recheck import Recheck
 from raypso.swarm.options import Options, Positive, T
-from raypso.swarm.ordering import Array, better, failed
+from raypso.swarm.ordering import VIOLATION, Array, better, failed
 from raypso.swarm.task import Task
 from raypso.swarm.topology import TOPOLOGIES
 from raypso.swarm.topology.base import Topology
+from raypso.swarm.topology.fixed import Global
 from raypso.swarm.velocity.base import Velocity
 
 _STEPS_OUTSIDE = 10
+_CACHED_CELLS = 8192  # a large swarm moves faster in slices whose arrays stay in the processor's cache
 
 
 @dataclass(eq=False)
@@ -147,7 +149,7 @@ class Swarm(Algorithm):
 
     def move(self, ids: Array) -> Array:
         """One step of these particles: the rule, the speed limit, the walls."""
-        x = self.x[ids]
+        x = self.x.take(ids, 0)
         v = self._step(ids, x)
         if self.boundary == "skip":
             self._fly_back(ids, x, v)
@@ -171,9 +173,14 @@ class Swarm(Algorithm):
     def _fly(self, ids: Array) -> Array:
         self.displaced[ids] = False
         unvisited = self.unvisited[ids]
-        lost = failed(self.p_outcome[self.leader])
-        if not lost and not unvisited.any():
-            return self.move(ids)
+        lost = self.p_outcome[self.leader, VIOLATION] == np.inf
+        if not lost and not np.count_nonzero(unvisited):
+            rows = max(64, _CACHED_CELLS // self.x.shape[1])
+            if len(ids) <= rows or not isinstance(self.neighbourhood, Global):
+                return self.move(ids)
+            return np.concatenate(
+                [self.move(ids[first : first + rows]) for first in range(0, len(ids), rows)]
+            )
         if len(moving := ids[~unvisited]):
             if lost:  # nothing to fly toward yet: go on sampling
                 self.x[moving] = self.p[moving] = self.rng.random((len(moving), self.p.shape[1]))

@@ -24,7 +24,7 @@ class Velocity(Part):
 
     def attractors(self, swarm: "Swarm", ids: Array) -> tuple[Array, Array]:
         """p and g for these particles."""
-        return swarm.p[ids], swarm.neighbourhood.guides(swarm, ids)
+        return swarm.p.take(ids, 0), swarm.neighbourhood.guides(swarm, ids)
 
     def update(self, swarm: "Swarm", ids: Array, x: Array) -> Array:
         """New velocities for these particles, which are at x."""

@@ -22,7 +22,7 @@ class Inertia(Velocity):
 
     def update(self, swarm: "Swarm", ids: Array, x: Array) -> Array:
         p, g = self.attractors(swarm, ids)
-        v = swarm.v[ids]
+        v = swarm.v.take(ids, 0)
         v *= self.weight(swarm)
         v += pull(swarm, scheduled(self.c1, swarm.progress), p, x)
         v += pull(swarm, scheduled(self.c2, swarm.progress), g, x)
