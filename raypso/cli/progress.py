@@ -35,12 +35,11 @@ def headline(progress: Progress) -> str:
 
 
 def island_lines(progress: Progress) -> list[str]:
-    return [
-        f"  island {index}: {_best(island['best'], island['feasible'])}, {plain_text(island['phase'])}".rstrip(
-            ", "
-        )
-        for index, island in enumerate(progress.islands)
-    ]
+    lines = []
+    for index, island in enumerate(progress.islands):
+        phase = f", {plain_text(island['phase'])}" if island["phase"] else ""
+        lines.append(f"  island {index}: {_best(island['best'], island['feasible'])}{phase}")
+    return lines
 
 
 @contextlib.contextmanager

@@ -72,7 +72,7 @@ class ActorHost:
         ray.kill(self._actor)
 
     def _spawn(self) -> None:
-        actor: Any = ray.remote(num_cpus=0, enable_task_events=False)(Island)
+        actor: Any = ray.remote(Island).options(num_cpus=0, enable_task_events=False)
         self._actor = actor.remote(sys.path, self._algorithm, self._state)
 
     def _call(self) -> None:

@@ -108,6 +108,5 @@ class Admission(Stateful):
         return key in self._pending or key in self.cache
 
     def _recall(self, slot: int) -> None:
-        key = int(self._slots.design[slot])
         self._slots.stage[slot] = ANSWERED
-        self._slots.outcome[slot] = self.cache[key] if key in self.cache else np.inf
+        self._slots.outcome[slot] = self.cache.outcome(int(self._slots.design[slot]))

@@ -1,4 +1,4 @@
-"""The exchange with the islands: results and migrants go out, proposals come back. One swarm is one island."""
+"""The exchange with the islands, of which one swarm is one: results and migrants out, proposals back."""
 
 import numpy as np
 

@@ -33,8 +33,9 @@ class Cache(Stateful):
     def __contains__(self, key: int) -> bool:
         return key in self._rows
 
-    def __getitem__(self, key: int) -> Array:
-        return self.outcomes[self._rows[key]]
+    def outcome(self, key: int) -> Array | float:
+        """A failure's, if the design has just made way."""
+        return self.outcomes[self._rows[key]] if key in self._rows else np.inf
 
     def add(self, ids: Array, keys: Array, outcomes: Array) -> None:
         rows = ids % CAPACITY

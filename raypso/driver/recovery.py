@@ -1,6 +1,7 @@
 """Rebuilding a search from the newest sound checkpoint and the journal after it."""
 
 import contextlib
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -12,21 +13,24 @@ from raypso.store.journal import Journal
 from raypso.store.rows import matrix
 from raypso.study.study import Study
 from raypso.swarm.ordering import Array
+from raypso.swarm.state import State
 
 
 def recover(study: Study, journal: Journal, checkpoints: Checkpoints) -> Search:
     """A checkpoint of another release's algorithm is passed over: the journal alone is enough."""
     journal.recover()
-    for row, state in checkpoints.sound(journal.count):
-        search = Search(study)
-        with contextlib.suppress(KeyError):
-            search.restore(state)
-            break
-    else:
-        row, search = 0, Search(study)
-    if row < journal.count:
-        _Replay(search).run(journal, row)
+    search = _restored(study, checkpoints.sound(journal.count))
+    if search.standing.count < journal.count:
+        _Replay(search).run(journal, search.standing.count)
     return search
+
+
+def _restored(study: Study, states: Iterable[State]) -> Search:
+    for state in states:
+        with contextlib.suppress(KeyError):
+            (search := Search(study)).restore(state)
+            return search
+    return Search(study)
 
 
 class _Replay:

@@ -39,7 +39,7 @@ class NoisyStanding(Standing):
     """The best of the recently re-evaluated designs, by the mean of its samples.
 
     A design's first sample is left out, as it is what made the design look good. Few samples count
-    against a design by one standard error.
+    against a design by three standard errors, since the luckiest of many would otherwise win.
     """
 
     def __init__(self, study: Study) -> None:
@@ -73,8 +73,9 @@ class NoisyStanding(Standing):
             return
         means = np.array([self.recent_outcomes[rows].mean(axis=0) for rows in samples])
         means[:, VIOLATION] = means[:, self._constraints :].clip(0).sum(axis=1)
-        spreads = [self.recent_outcomes[rows, VALUE].std(ddof=1) for rows in samples if rows[1:]]
-        doubt = np.median(spreads or [0]) / np.sqrt([len(rows) for rows in samples])
+        steps = np.concatenate([np.diff(self.recent_outcomes[rows, VALUE]) for rows in designs.values()])
+        noise = np.median(np.abs(steps)) if len(steps) else 0  # about one standard deviation
+        doubt = 3 * noise / np.sqrt([len(rows) for rows in samples])
         at = np.lexsort((means[:, VALUE] + doubt, means[:, VIOLATION]))[0]
         self.id, self.x = int(self.recent_ids[samples[at][-1]]), self.recent_x[samples[at][-1]].copy()
         self.outcome = means[at]

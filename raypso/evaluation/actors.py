@@ -41,10 +41,10 @@ class ActorSite:
         self._unmet_since: float | None = None
         self._ever_fitted = False
         custom = dict(self._needs)
-        options = {"num_cpus": custom.pop("CPU"), "num_gpus": custom.pop("GPU", 0)}
+        options: dict[str, Any] = {"num_cpus": custom.pop("CPU"), "num_gpus": custom.pop("GPU", 0)}
+        options |= {"memory": custom.pop("memory", None), "resources": custom, "enable_task_events": False}
         try:
-            actor = ray.remote(memory=custom.pop("memory", None), resources=custom, **options)
-            self._actor: Any = actor(EvaluationWorker)
+            self._actor: Any = ray.remote(EvaluationWorker).options(**options)
         except ValueError as error:
             raise InputError(f"run.resources: {error}") from None
 
@@ -69,14 +69,15 @@ class ActorSite:
         return int(min(self._run.workers or fitting + (not self._own), self.most))
 
     def spawn(self) -> "Actor":
-        return Actor(self._actor.options(enable_task_events=False).remote(), self._parcel)
+        return Actor(self._actor.remote(), self._parcel)
 
     def salvage(self, badge: Badge, job: int) -> Future[scratch.Remains]:
         if self._is_here(badge) or badge.node not in self._node_ids:
             with ThreadPoolExecutor(1) as thread:
                 return thread.submit(scratch.salvage, badge.scratch, job)
         there = NodeAffinitySchedulingStrategy(self._node_ids[badge.node], soft=False)
-        task: Any = ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=there)(scratch.salvage)
+        task: Any = ray.remote(scratch.salvage)
+        task = task.options(num_cpus=0, max_retries=0, scheduling_strategy=there)
         return task.remote(badge.scratch, job).future()
 
     def clear(self, badge: Badge) -> None:
@@ -88,8 +89,9 @@ class ActorSite:
 
     def _nothing_fits(self, nodes: list[dict[str, float]]) -> None:
         ours = {ray_name: name for name, ray_name in _RAY_NAMES.items()}
+        most = {name: max(node.get(name, 0) for node in nodes) for name in self._needs}
         wanted = ", ".join(
-            f"{ours.get(name, name)} = {amount:g} (the most on a node is {max(n.get(name, 0) for n in nodes):g})"
+            f"{ours.get(name, name)} = {amount:g} (the most on a node is {most[name]:g})"
             for name, amount in self._needs.items()
         )
         problem = f"run.resources: no node can hold a worker that needs {wanted}"

@@ -33,7 +33,7 @@ def named(returned: Any) -> dict[str, Any]:
         return {"value": value[0] if isinstance(value, list) and len(value) == 1 else value}
     if len(returned) > limits.OUTPUTS:
         raise EvaluationError(f"{len(returned):,} outputs are past the limit of {limits.OUTPUTS:,}")
-    outputs = {}
+    outputs: dict[str, Any] = {}
     for name, value in returned.items():
         if isinstance(value, Mapping):
             outputs |= {f"{clip(name)}.{inner}": item for inner, item in named(value).items()}
@@ -46,7 +46,7 @@ def named_columns(returned: Any, count: int) -> dict[str, Column]:
     """The outputs of a vectorised call on `count` points."""
     columns: dict[str, Column] = {}
     for name, given in returned.items() if hasattr(returned, "items") else [("value", returned)]:
-        array = np.asarray(given)
+        array = _unmasked(given)
         if array.shape[:1] != (count,):
             raise EvaluationError(
                 f"{name} needs a value for each of {count} points, but its shape is {array.shape}"
@@ -93,6 +93,11 @@ def clip(text: object) -> str:
     return str(text)[: limits.TEXT_CHARACTERS].encode(errors="replace").decode()
 
 
+def _unmasked(value: Any) -> Array:
+    """As an array, with NaN for what a masked array hides."""
+    return value.astype(float).filled(np.nan) if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
+
+
 def _recordable(value: Any) -> Any:
     if value is None or type(value) in (float, bool):
         return value
@@ -102,7 +107,7 @@ def _recordable(value: Any) -> Any:
         return float(value)
     if isinstance(value, list | tuple) or hasattr(value, "__array__"):
         try:
-            array = np.asarray(value)
+            array = _unmasked(value)
         except (ValueError, TypeError, RuntimeError):
             return clip(value)
         if array.dtype.kind in "fiub" and array.size <= limits.OUTPUT_ELEMENTS:

@@ -43,14 +43,14 @@ class Checkpoints:
         for path in numbered(self._folder)[:-kept]:
             path.unlink()
 
-    def sound(self, rows: int) -> Iterator[tuple[int, State]]:
+    def sound(self, rows: int) -> Iterator[State]:
         """Newest first, those that are whole and that a journal of this many rows bears out.
 
         Others are removed: one that is ahead of the journal would seem sound once that grew again.
         """
         for path in reversed(numbered(self._folder)):
             if row_of(path) <= rows and (state := _read(path)):
-                yield row_of(path), state
+                yield state
             else:
                 path.unlink()
 

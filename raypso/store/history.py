@@ -32,6 +32,7 @@ class History:
         """The first `count` rows to be recorded, by id."""
         tables = list(self.tables()) or [Rows(self.study).schema.empty_table()]
         table = concatenate(tables).slice(0, count)
+        table = table.select([0, table.num_columns - 1, *range(1, table.num_columns - 1)])  # status second
         ids = table["id"].to_numpy()
         return table if (ids[:-1] < ids[1:]).all() else table.take(ids.argsort())
 

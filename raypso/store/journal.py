@@ -11,7 +11,7 @@ from raypso.errors import RaypsoError
 from raypso.store import format
 from raypso.store.files import named_for, numbered, row_of, sync_folder, write_atomically
 from raypso.store.history import History
-from raypso.store.rows import Entry, Rows
+from raypso.store.rows import STATUSES, Entry, Rows
 from raypso.study.study import Study
 
 _SEGMENT_BATCHES = 1024
@@ -124,7 +124,15 @@ def _read(path: Path) -> tuple[list[pa.RecordBatch], int]:
             batch.validate()
             batches.append(batch)
             end = source.tell()
-    # After a power cut, a file can have its full length and end in zeros.
-    while batches and not batches[-1]["status"][-1].as_py():
+    # After a power cut, a file can have its full length and end in zeros or stale bytes.
+    while batches and not _is_sound(batches[-1]):
         end -= batches.pop().serialize().size
     return batches, end
+
+
+def _is_sound(batch: pa.RecordBatch) -> bool:
+    try:
+        batch.validate(full=True)
+    except pa.ArrowException:
+        return False
+    return batch["status"][-1].as_py() in STATUSES

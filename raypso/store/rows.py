@@ -16,6 +16,7 @@ from raypso.swarm.ordering import VALUE, VIOLATION, Array
 _FLOAT, _TEXT, _BOOL, _VECTOR = pa.float64(), pa.string(), pa.bool_(), pa.list_(pa.float64())
 _OUTPUT_TYPES = {float: _FLOAT, bool: _BOOL, str: _TEXT, list: _VECTOR}
 _TYPE_WORDS = {_FLOAT: "number", _BOOL: "bool", _TEXT: "text", _VECTOR: "vector"}
+STATUSES = ("ok", "failed", "timeout", "crashed")
 _FEW_ROWS = 4  # up to here, converting Python rows beats building each column
 
 
@@ -52,9 +53,9 @@ class Rows:
         for name in self._text_choices:
             params[name] = np.vectorize(choice_text, otypes=[object])(params[name])
         columns = (
-            *(done.ids, status, value, violation == 0, violation, params, outputs),
+            *(done.ids, value, violation == 0, violation, params, outputs),
             *(entry.islands, entry.particles, done.workers, done.nodes, done.started, done.finished, error),
-            *(entry.x, done.outcomes),
+            *(entry.x, done.outcomes, status),
         )
         if count > _FEW_ROWS:
             arrays = [
@@ -96,7 +97,6 @@ class Rows:
         self.schema = pa.schema(
             {
                 "id": pa.int64(),
-                "status": _TEXT,
                 "value": _FLOAT,
                 "feasible": _BOOL,
                 "violation": _FLOAT,
@@ -111,6 +111,7 @@ class Rows:
                 "error": _TEXT,
                 "position": pa.list_(_FLOAT, task.dimensions),
                 "outcome": pa.list_(_FLOAT, task.failures(0).shape[1]),
+                "status": _TEXT,  # last on disk, so that a sound status vouches for the whole write
             }
         )
         self._struct = pa.struct(self.schema)

@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from raypso.api.keywords import study_of
+
+LIMITS = {"gain": {"min": 40}, "load": {"max": 0}, "balance": {"equals": 10, "tolerance": 1}}
+GOAL = study_of(None, [(0, 1)], {"maximize": "speed", "constraints": LIMITS}).goal
+
+
+def score(**outputs):
+    given = {"speed": 3.0, "gain": 40.0, "load": 0.0, "balance": 11.0} | outputs
+    outcomes, reasons = GOAL.score({name: [value] for name, value in given.items()}, 1)
+    return outcomes[0], reasons.get(0)
+
+
+def test_a_design_on_its_limits_is_feasible_and_a_maximum_is_negated():
+    assert score()[0][:2].tolist() == [0, -3]
+
+
+def test_violations_are_scaled_by_their_limits_and_summed():
+    assert score(gain=30.0, load=2.0, balance=8.0)[0][0] == pytest.approx(10 / 40 + 2 + 1 / 10)
+
+
+def test_a_vector_output_is_judged_by_its_worst_element():
+    assert score(gain=[50.0, 20.0, 30.0])[0][0] == 0.5
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, None, "41", [], [41.0, np.nan]])
+def test_an_unusable_output_fails_the_evaluation_by_name(bad):
+    outcome, reason = score(gain=bad)
+    assert np.isinf(outcome).all()
+    assert reason.startswith("gain is")
