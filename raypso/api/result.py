@@ -11,8 +11,10 @@ import pyarrow.compute as pc
 from raypso.driver.progress import Progress
 from raypso.driver.standing import Standing
 from raypso.store.history import History
+from raypso.store.rows import Rows, concatenate, matrix
 from raypso.study.guesses import encode
 from raypso.swarm.ordering import VALUE, VIOLATION, Array
+from raypso.swarm.pareto.dominance import nondominated
 
 _EAGER_ROWS = 100_000
 
@@ -22,6 +24,7 @@ class Result:
 
     `x`, `fun`, `nfev`, `nit`, `success` and `message` are as in SciPy. If nothing is feasible, the best
     is the least infeasible design. If no evaluation succeeded, `x` is None and `fun` is NaN.
+    With several objectives, the best is the design on `pareto` that is best in the first.
     """
 
     def __init__(
@@ -69,6 +72,19 @@ class Result:
         return self._history.table(self.nfev)
 
     @functools.cached_property
+    def pareto(self) -> pa.Table | None:
+        """With several objectives: the feasible rows that no other dominates, best in the first on top."""
+        if (count := len(self._study.goal.objectives)) == 1:
+            return None
+        front, left = Rows(self._study).schema.empty_table(), self.nfev
+        for table in self._history.tables():
+            table, left = table.slice(0, max(0, left)), left - len(table)
+            front = concatenate([front, table.filter(table["feasible"])])
+            front = front.filter(nondominated(matrix(front, "outcome")[:, VALUE : VALUE + count]))
+        values = matrix(front, "outcome")[:, VALUE : VALUE + count]
+        return front.take(np.lexsort((front["id"].to_numpy(), *values.T[::-1])))
+
+    @functools.cached_property
     def _row(self) -> dict[str, Any]:
         return self._history.row(self._id)
 
@@ -79,7 +95,7 @@ class Result:
     def _detached(self) -> "Result":
         """Read from the run directory now, which may be gone later. Only a large table is left on disk."""
         if self.run_dir:
-            for name in ("message", "x", "outputs", *["evaluations"] * (self.nfev <= _EAGER_ROWS)):
+            for name in ("message", "x", "outputs", "pareto", *["evaluations"] * (self.nfev <= _EAGER_ROWS)):
                 getattr(self, name)
         return self
 

@@ -115,6 +115,7 @@ def opened(root: Path, running: bool) -> Result:
         progress.workers, progress.busy, progress.seconds_left = 0, 0, None
     progress.evaluations, progress.failures = standing.count, standing.failures
     vars(progress).update(in_user_terms(study, standing.outcome), max_evals=study.settings.run.max_evals)
+    vars(progress).update(standing.measures())
     return Result(journal, standing, progress, root)._detached()
 
 

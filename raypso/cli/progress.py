@@ -21,7 +21,9 @@ _FIRST_LINE_SECONDS, _LAST_LINE_SECONDS = 2, 60  # lines come less often as a ru
 def headline(progress: Progress) -> str:
     parts = [
         f"{progress.evaluations}{f'/{progress.max_evals}' if progress.max_evals else ''} evaluations",
-        _best(progress.best, progress.feasible),
+        f"front of {progress.front}, hypervolume {progress.hypervolume:.6g}"
+        if progress.front
+        else _best(progress.best, progress.feasible),
         f"{progress.failures} failed",
     ]
     if progress.cached:

@@ -6,20 +6,31 @@ from typing import TYPE_CHECKING, Any
 from raypso.cli.terminal import plain_text, shown
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from raypso.api.result import Result
     from raypso.study.settings import Constraint
     from raypso.study.study import Study
 
+_TRADE_OFFS = 9  # shown of a front
+
 
 def as_json(result: "Result") -> dict[str, Any]:
     names = ("fun", "params", "outputs", "feasible", "nfev", "nit", "success", "message", "seed")
-    return {name: getattr(result, name) for name in names} | {"run_dir": str(result.run_dir)}
+    found = {name: getattr(result, name) for name in names} | {"run_dir": str(result.run_dir)}
+    if result.pareto is not None:
+        found["hypervolume"] = result._progress.hypervolume
+        found["pareto"] = result.pareto.select(["id", "params", "outputs"]).to_pylist()
+    return found
 
 
 def as_text(result: "Result") -> str:
     lines = [f"{result.nfev} evaluations: {plain_text(result.message)}"]
     if result.params:
         title = "Best design" if result.feasible else "Least infeasible design"
+        if result.pareto:
+            lines += ["", *_trade_offs(result.pareto, result._study.goal.objectives)]
+            title += f" in {plain_text(result._study.goal.objectives[0])}"
         lines += ["", title, design(result._study, result.params, result.outputs)]
     return "\n".join(lines)
 
@@ -42,6 +53,16 @@ def design(study: "Study", params: Mapping[str, Any], outputs: Mapping[str, Any]
         line(name, value, f" ({notes[name]})" if name in notes else "") for name, value in outputs.items()
     ]
     return "\n".join(lines)
+
+
+def _trade_offs(front: "pa.Table", objectives: list[str]) -> list[str]:
+    count = min(len(front), _TRADE_OFFS)
+    rows = front.take([round(n * (len(front) - 1) / max(1, count - 1)) for n in range(count)]).to_pylist()
+    cells = [["id", *map(plain_text, objectives)]]
+    cells += [[str(row["id"]), *(shown(row["outputs"][name]) for name in objectives)] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    title = f"Pareto front: {count} of {len(front)} designs. `raypso export --pareto` writes them all."
+    return [title, *("  " + "  ".join(map(str.rjust, row, widths)) for row in cells)]
 
 
 def _verdict(limit: "Constraint", value: Any) -> str:

@@ -78,6 +78,7 @@ class Driver:
             standing.failures,
             search.admission.repeats,
             **in_user_terms(self.study, standing.outcome),
+            **standing.measures(),
             workers=executor.workers if executor else 0,
             busy=executor.busy if executor else 0,
             seconds=budget.seconds,

@@ -24,6 +24,8 @@ class Progress:
     seconds: float = 0.0
     seconds_left: float | None = None
     islands: list[dict[str, Any]] = field(default_factory=list)  # each with best, feasible and phase
+    front: int | None = None  # with several objectives: how many designs are on it
+    hypervolume: float | None = None
 
     @classmethod
     def from_status(cls, status: dict[str, Any]) -> Self:

@@ -2,6 +2,7 @@
 
 STUDY_BYTES = 2 * 2**20
 DIMENSIONS = 10_000
+OBJECTIVES = 20
 PARTICLES = 10_000
 SWARM_COORDINATES = 20_000_000  # particles × dimensions, over all islands
 ISLANDS = 256

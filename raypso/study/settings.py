@@ -57,6 +57,13 @@ class Problem(Table):
             self.minimize = ["value"]
         if len(set(names)) < len(names):
             raise ValueError("minimize and maximize name the same output twice. Keep one.")
+        if len(names) > limits.OBJECTIVES:
+            raise ValueError(f"{len(names)} objectives are past the limit of {limits.OBJECTIVES}")
+        if self.noisy and len(names) > 1:
+            raise ValueError(
+                "noisy applies to one objective, but there are several. Remove it and average a few "
+                "samples in each evaluation, or make the other objectives constraints."
+            )
         return self
 
 

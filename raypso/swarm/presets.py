@@ -4,6 +4,7 @@ from typing import Any
 
 from raypso.swarm.flight import Swarm
 from raypso.swarm.operators import OPERATORS
+from raypso.swarm.pareto.swarm import ParetoSwarm
 from raypso.swarm.preset import Preset
 from raypso.swarm.variants.binary import BinarySwarm, TowardBits
 from raypso.swarm.variants.cooperative import Cooperation, CooperativeSwarm
@@ -102,4 +103,5 @@ PRESETS: dict[str, Preset] = {
         topology="elites",
         fixed=["topology"],
     ),
+    "mopso": Preset("After Coello 2004: for several objectives, led by an archive of the front", ParetoSwarm),
 }

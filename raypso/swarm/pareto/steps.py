@@ -1,0 +1,81 @@
+"""The kinds of step. Each gives particles × candidates × dimensions, from a leader for each particle."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from raypso.swarm.ordering import Array
+from raypso.swarm.task import Task
+from raypso.swarm.variants.moves import MOVES, Move
+
+if TYPE_CHECKING:
+    from raypso.swarm.pareto.swarm import ParetoSwarm
+
+Step = Callable[["ParetoSwarm", Array, Array], Array]
+
+
+def steps_for(task: Task) -> list[Step]:
+    steps: list[Step] = [fly, differ, mutate] if task.kinds != {"permutation"} else []
+    if "permutation" in task.kinds:
+        steps += [partial(reorder, move) for move in MOVES.values()]
+    return steps
+
+
+def fly(swarm: "ParetoSwarm", ids: Array, leaders: Array) -> Array:
+    """v ← w·v + c1·r1·(p − x) + c2·r2·(leader − x), with one r1 and r2 for all coordinates."""
+    x, v, p = swarm.x[ids, None], swarm.v[ids, None], swarm.p[ids, None]
+    w, r1, r2 = swarm.rng.random((3, len(ids), swarm.candidates, 1))
+    return _within(swarm, leaders, x + 0.5 * w * v + 1.5 * r1 * (p - x) + 2 * r2 * (leaders - x), 1.0)
+
+
+def differ(swarm: "ParetoSwarm", ids: Array, leaders: Array) -> Array:
+    """Move some or all of the leader's coordinates along the difference of two good points."""
+    rng, shape = swarm.rng, (len(ids), swarm.candidates)
+    pool = np.concatenate((swarm.front.x, swarm.p))
+    a, b = rng.integers(len(pool), size=(2, *shape))
+    moved = leaders + rng.uniform(0.1, 0.9, (*shape, 1)) * (pool[a] - pool[b])
+    return _within(swarm, leaders, moved, rng.choice([0.2, 0.6, 1.0], (len(ids), 1, 1)))
+
+
+def mutate(swarm: "ParetoSwarm", ids: Array, leaders: Array) -> Array:
+    """Jolt a few of the leader's coordinates, by a little or a lot. A discrete one changes its value."""
+    rng, blocks = swarm.rng, swarm.task.blocks
+    shape = (len(ids), swarm.candidates, swarm.task.dimensions)
+    sizes = [block.size for block in blocks]
+    cell = np.repeat([1 / block.levels if block.levels else 0 for block in blocks], sizes)
+    unordered = np.repeat([block.kind in ("bool", "choice") for block in blocks], sizes)
+    jolt = rng.standard_normal(shape) * 0.4 * 10 ** (-2 * rng.random((len(ids), 1, 1)) ** 2)
+    moved = leaders + jolt + np.sign(jolt) * cell
+    if unordered.any():
+        moved = np.where(unordered, (leaders + cell + rng.random(shape) * (1 - 2 * cell)) % 1, moved)
+    return _within(swarm, leaders, moved, rng.choice([0, 1, 3], (len(ids), 1, 1)) / shape[2])
+
+
+def reorder(move: Move, swarm: "ParetoSwarm", ids: Array, leaders: Array) -> Array:
+    """One move in one of the leader's orders: toward another leader's, or at random.
+
+    The forecast cannot judge orders, so all of a particle's candidates are the same.
+    """
+    rng, spans, x = swarm.rng, swarm.task.spans("permutation"), leaders.copy()
+    for point in x[:, 0]:
+        span = spans[rng.integers(len(spans))]
+        start = point[span].argsort(kind="stable").tolist()
+        target = swarm.front.x[rng.integers(len(swarm.front)), span].argsort(kind="stable").tolist()
+        order, n = start.copy(), len(start)
+        i, j = rng.choice(n, 2, replace=n < 2).tolist()
+        if rng.random() < 0.3 and target != start:
+            move.approach(order, target, i, int(rng.geometric(0.6)))
+        if order in (start, target):
+            move.apply(order, i, j, int(rng.integers(1, 4)))
+        point[span][order] = (np.arange(n) + 0.5) / n
+    return x
+
+
+def _within(swarm: "ParetoSwarm", leaders: Array, moved: Array, share: Array | float) -> Array:
+    """The leader, with one and about this share of its coordinates moved. Orders stay as they are."""
+    luck = swarm.rng.random(moved.shape)
+    for span in swarm.task.spans("permutation"):
+        luck[..., span] = np.inf
+    return np.where((luck < share) | (luck == luck.min(axis=2, keepdims=True)), moved, leaders)
