@@ -83,9 +83,8 @@ class Optimizer:
         `values` has a number or a mapping of outputs for each id, or is one mapping of arrays. NaN or
         None marks a failure.
         """
-        if np.ndim(ids) == 0:
+        if not isinstance(ids := np.asarray(ids).tolist(), list):
             ids, values = [ids], [values]
-        ids = np.asarray(ids).tolist()
         for id in ids:
             if id not in self._search.out:
                 raise InputError(f"tell: id {id!r} is not out: it was told already, or never asked")
@@ -132,6 +131,8 @@ class Optimizer:
     def _by_name(self, value: Any) -> Any:
         """Bare numbers are the objectives, in order."""
         names = self._study.goal.objectives
+        if isinstance(value, float) and len(names) == 1:
+            return {names[0]: float(value)}
         if hasattr(value, "items") or np.size(value) != len(names):
             return value
         return dict(zip(names, np.ravel(value), strict=True))

@@ -60,7 +60,7 @@ class Archipelago(Stateful):
             flights = shore.flights + np.count_nonzero(told < self._particles[island])
             if flights >= rules.migrate_every * self._particles[island]:
                 departures = rules.migrants, rules.emigrants
-        x, outcomes = slots.x[span][told], slots.outcome[span][told]
+        x, outcomes = slots.x[span].take(told, 0), slots.outcome[span].take(told, 0)
         wanted = min(wanted, span.stop - span.start)
         leader = leader if self._grouped else None
         request = Request(told, x, outcomes, wanted, progress, allowance, leader, arrivals, departures)
@@ -92,7 +92,7 @@ class Archipelago(Stateful):
         span = slots.span(island)
         stage = slots.stage[span]
         stage[request.ids] = IDLE
-        if stage[reply.ids].any() or not (reply.x.min(initial=0) >= 0 and reply.x.max(initial=0) <= 1):
+        if np.count_nonzero(stage[reply.ids]) or not _in_unit_cube(reply.x):
             raise RaypsoError(
                 "the algorithm proposed a point outside the unit cube, or for a slot that is out"
             )
@@ -110,3 +110,8 @@ class Archipelago(Stateful):
                 shore.flights = 0
                 for neighbour in ROUTES[self._rules.topology](island, len(self.shores)):
                     self.deliver(neighbour, *reply.emigrants)
+
+
+def _in_unit_cube(x: Array) -> bool:
+    """False for NaN too. On small arrays, argmin and argmax are far quicker than min and max."""
+    return not x.size or (x.item(x.argmin()) >= 0 and x.item(x.argmax()) <= 1)

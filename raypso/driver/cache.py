@@ -15,8 +15,9 @@ _SEARCH_ROUNDS = 60
 
 def design_keys(values: Array) -> list[int]:
     """A key for each row of values. None is 0."""
-    digests = b"".join([hashlib.blake2b(row.tobytes(), digest_size=8).digest() for row in values + 0.0])
-    return (np.frombuffer(digests, "<i8") | 1).tolist()
+    data, width = (values + 0.0).tobytes(), 8 * values.shape[1]  # the sum turns -0.0 into 0.0
+    digests = [hashlib.blake2b(data[at : at + width], digest_size=8) for at in range(0, len(data), width)]
+    return [int.from_bytes(digest.digest(), signed=True) | 1 for digest in digests]
 
 
 class Cache(Stateful):

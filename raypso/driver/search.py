@@ -66,16 +66,14 @@ class Search(Stateful):
         chosen, self._waiting = self._waiting[:n], self._waiting[n:]
         ids = self.slots.id[chosen]
         self._out.update(zip(ids.tolist(), chosen.tolist(), strict=True))
-        return ids, self._study.values(ids, self.slots.x[chosen]) if len(ids) else ids
+        return ids, self._study.values(ids, self.slots.x.take(chosen, 0)) if len(ids) else ids
 
     def locate(self, evaluated: Evaluated) -> tuple[Array, Entry]:
-        """The slots of finished evaluations, and their entry for the journal."""
-        chosen = np.array([self._out[id] for id in evaluated.ids.tolist()])
-        return chosen, Entry(evaluated, self.slots.x[chosen], *self.slots.origin(chosen))
+        """Take finished evaluations back: their slots, and their entry for the journal. `tell` follows."""
+        chosen = np.fromiter(map(self._out.pop, evaluated.ids.tolist()), int, len(evaluated.ids))
+        return chosen, Entry(evaluated, self.slots.x.take(chosen, 0), *self.slots.origin(chosen))
 
     def tell(self, chosen: Array, entry: Entry) -> None:
-        for id in entry.evaluated.ids.tolist():
-            del self._out[id]
         self.admission.answer(chosen, entry.evaluated.outcomes)
         self.count(entry.evaluated.ids, entry.x, entry.evaluated.outcomes, entry.islands)
 
@@ -149,6 +147,8 @@ class Search(Stateful):
             if not short or not len(self.slots.proposed):
                 return
             self._waiting = np.concatenate((self._waiting, self.admission.admit(short)))
+            if count == 1 and len(self._waiting) >= n:
+                return
 
     def _exchange(self, wanted: list[int], allowance: float) -> None:
         islands, standing = self.islands, self.standing

@@ -117,17 +117,17 @@ class Journal(History):
 
 def _read(path: Path) -> tuple[list[pa.RecordBatch], int]:
     """A segment's whole batches, and the offset at which they end."""
-    batches, end = [], 0
+    batches, ends = [], [0]
     source = pa.BufferReader(path.read_bytes())
     with contextlib.suppress(pa.ArrowException, OSError):
         for batch in pa.ipc.open_stream(source):
             batch.validate()
             batches.append(batch)
-            end = source.tell()
+            ends.append(source.tell())
     # After a power cut, a file can have its full length and end in zeros or stale bytes.
     while batches and not _is_sound(batches[-1]):
-        end -= batches.pop().serialize().size
-    return batches, end
+        batches.pop()
+    return batches, ends[len(batches)]
 
 
 def _is_sound(batch: pa.RecordBatch) -> bool:
@@ -135,4 +135,4 @@ def _is_sound(batch: pa.RecordBatch) -> bool:
         batch.validate(full=True)
     except pa.ArrowException:
         return False
-    return batch["status"][-1].as_py() in STATUSES
+    return len(batch) > 0 and batch["status"][-1].as_py() in STATUSES

@@ -34,7 +34,7 @@ class Goal:
             for column, (name, sign, limit, scale) in enumerate(self.sides, first):
                 outcomes[:, column] = (_worst(outputs.get(name), sign, count) - sign * limit) / scale
             outcomes[:, 0] = outcomes[:, first:].clip(0).sum(axis=1)
-        if (finite := np.isfinite(outcomes)).all():
+        if np.count_nonzero(finite := np.isfinite(outcomes)) == outcomes.size:
             return outcomes, {}
         bad = np.flatnonzero(~finite.all(axis=1))
         outcomes[bad] = np.inf

@@ -76,8 +76,8 @@ class Algorithm(Stateful):
         """Update these particles' bests where they are strictly improved, and say where."""
         improved = better(outcomes, self.p_outcome.take(ids, 0))
         if len(winners := ids[improved]):
-            self.p[winners] = x[improved]
-            self.p_outcome[winners] = outcomes[improved]
+            self.p[winners] = x.compress(improved, 0)
+            self.p_outcome[winners] = outcomes.compress(improved, 0)
             self.leader = best(self.p_outcome)
         return improved
 

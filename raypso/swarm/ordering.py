@@ -20,15 +20,12 @@ def failed(outcomes: Array) -> Array:
 
 def better(a: Array, b: Array) -> Array:
     """Where a is strictly better than b, row by row."""
-    va, vb = a[..., VIOLATION], b[..., VIOLATION]
-    return (va < vb) | ((va == vb) & (a[..., VALUE] < b[..., VALUE]))
+    return _keys(a) < _keys(b)
 
 
 def best(outcomes: Array) -> int:
     """The index of the best row; the first of equals."""
-    violation = outcomes[:, VIOLATION]
-    least = violation[violation.argmin()]
-    return int(np.where(violation == least, outcomes[:, VALUE], np.inf).argmin())
+    return int(_keys(outcomes).argmin())
 
 
 def order(outcomes: Array) -> Array:
@@ -53,3 +50,8 @@ def merit(outcomes: Array) -> Array:
         return value
     penalty = np.where(lost, violation[~lost].max(initial=0), violation).clip(max=1e100)
     return np.where(feasible, value, (value[feasible].max() if feasible.any() else 0) + penalty)
+
+
+def _keys(outcomes: Array) -> Array:
+    """violation + value·i. NumPy orders complex numbers by their real parts first, in one quick pass."""
+    return np.ascontiguousarray(outcomes[..., :2], float).view(complex)[..., 0]

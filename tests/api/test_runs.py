@@ -126,5 +126,5 @@ def test_resume_asks_for_what_could_not_be_saved(tmp_path):
 
 
 def test_a_misspelt_keyword_is_refused():
-    with pytest.raises(raypso.InputError, match="max_eval is not a setting. Did you mean max_evals"):
+    with pytest.raises(raypso.InputError, match=r"max_eval is not a setting\. Did you mean max_evals"):
         raypso.minimize(bowl, BOX, max_eval=10)
