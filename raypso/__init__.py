@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from raypso.api.optimizer import Optimizer
     from raypso.api.result import Result
     from raypso.api.runs import load, maximize, minimize, resume, run
+    from raypso.api.scipy import scipy_method
     from raypso.errors import InputError, RaypsoError
     from raypso.evaluation.context import context
     from raypso.swarm.algorithm import Algorithm
@@ -30,6 +31,7 @@ __all__ = [
     "register",
     "resume",
     "run",
+    "scipy_method",
 ]
 
 # Loaded on first use, so that a worker or `raypso --help` pays only for what it needs.
@@ -37,6 +39,7 @@ _HOMES = {
     "api.optimizer": ["Optimizer"],
     "api.result": ["Result"],
     "api.runs": ["load", "maximize", "minimize", "resume", "run"],
+    "api.scipy": ["scipy_method"],
     "errors": ["InputError", "RaypsoError"],
     "evaluation.context": ["context"],
     "swarm.algorithm": ["Algorithm"],

@@ -1,6 +1,7 @@
 """What a run found."""
 
 import functools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 
 from raypso.driver.progress import Progress
 from raypso.driver.standing import Standing
+from raypso.errors import RaypsoError
 from raypso.store.history import History
 from raypso.store.rows import Rows, concatenate, matrix
 from raypso.study.guesses import encode
@@ -76,9 +78,8 @@ class Result:
         """With several objectives: the feasible rows that no other dominates, best in the first on top."""
         if (count := len(self._study.goal.objectives)) == 1:
             return None
-        front, left = Rows(self._study).schema.empty_table(), self.nfev
-        for table in self._history.tables():
-            table, left = table.slice(0, max(0, left)), left - len(table)
+        front = Rows(self._study).schema.empty_table()
+        for table in self._tables():
             front = concatenate([front, table.filter(table["feasible"])])
             front = front.filter(nondominated(matrix(front, "outcome")[:, VALUE : VALUE + count]))
         values = matrix(front, "outcome")[:, VALUE : VALUE + count]
@@ -91,6 +92,16 @@ class Result:
     @functools.cached_property
     def _values(self) -> Array:
         return encode(self._study.space, self._row["params"], "the journal")[None]
+
+    def _tables(self) -> Iterator[pa.Table]:
+        """Its rows in pieces, as they were recorded, without those that a live run has added since."""
+        left = self.nfev
+        for table in self._history.tables():
+            if left > 0:
+                yield table.slice(0, left)
+            left -= len(table)
+        if left > 0:
+            raise RaypsoError(f"{self.run_dir} no longer holds this result's {self.nfev} evaluations")
 
     def _detached(self) -> "Result":
         """Read from the run directory now, which may be gone later. Only a large table is left on disk."""

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 import raypso
-from raypso.cli import algorithms, launch, runs, studies
-from raypso.cli.terminal import plain_text
+from raypso.cli import algorithms, launch, results, runs, studies
 from raypso.errors import InputError, RaypsoError
+from raypso.text.showing import plain_text
 
 
 class _Commands(click.Group):
@@ -37,6 +37,8 @@ def main() -> None:
 
 
 for command in (studies.init, studies.check, runs.run, runs.resume, runs.status, algorithms.algorithms):
+    main.add_command(command)
+for command in (results.report, results.export, studies.schema):
     main.add_command(command)
 for command in (launch.launch, launch.logs, launch.stop, launch.fetch):
     main.add_command(command)

@@ -10,8 +10,9 @@ import click
 
 from raypso.cli import summary
 from raypso.cli.runs import PATH, fresh_run_dir, json_option, set_option
-from raypso.cli.terminal import echo_json, plain_text
+from raypso.cli.terminal import echo_json
 from raypso.errors import InputError, RaypsoError
+from raypso.text.showing import plain_text
 
 if TYPE_CHECKING:
     from raypso.api.result import Result

@@ -12,8 +12,8 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from raypso.cli.terminal import duration, plain_text, shown
 from raypso.driver.progress import Progress
+from raypso.text.showing import duration, plain_text, shown
 
 _FIRST_LINE_SECONDS, _LAST_LINE_SECONDS = 2, 60  # lines come less often as a run goes on
 

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from raypso.cli import summary
-from raypso.cli.terminal import echo_json, output_to_stderr, plain_text
+from raypso.cli.terminal import echo_json, output_to_stderr
 from raypso.store.format import LAUNCH
+from raypso.text.showing import plain_text
 
 if TYPE_CHECKING:
     from raypso.study.study import Study

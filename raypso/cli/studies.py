@@ -1,5 +1,6 @@
-"""init and check."""
+"""init, check and schema."""
 
+import json
 import shlex
 import sys
 from importlib import resources
@@ -9,8 +10,8 @@ import click
 
 from raypso.cli import summary
 from raypso.cli.runs import PATH, overrides, set_option
-from raypso.cli.terminal import plain_text
 from raypso.errors import InputError
+from raypso.text.showing import plain_text
 
 _STARTER = ("study.toml", "model.py")
 
@@ -48,3 +49,11 @@ def check(study: Path, assignments: tuple[str, ...]) -> None:
         click.echo(plain_text(f"{study} is valid, but the evaluation failed: {trial.error}"), err=True)
         sys.exit(1)
     click.echo(plain_text(f"{study} is valid. The evaluation took {trial.seconds:.3g} s."))
+
+
+@click.command()
+def schema() -> None:
+    """Print the study file's JSON Schema, for editors."""
+    from raypso.study.schema import study_schema
+
+    click.echo(json.dumps(study_schema(), indent=2))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from raypso.cli.terminal import plain_text, shown
+from raypso.text.showing import plain_text, shown
 
 if TYPE_CHECKING:
     import pyarrow as pa

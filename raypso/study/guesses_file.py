@@ -29,7 +29,7 @@ def read_guesses(path: Path, space: Space) -> list[tuple[str, dict[str, Any]]]:
         header, rows = _read_parquet(path, space)
     else:
         words = [c for v in space.variables.values() for c in v.choices or () if isinstance(c, str)]
-        table = read_table(path, FILE_BYTES, space.columns, _headings(space), words, limits.GUESSES)
+        table = read_table(path, FILE_BYTES, space.columns, column_headings(space), words, limits.GUESSES)
         header, decimal = table.header, table.decimal
         rows = [(f"{path}: line {number}", cells) for number, cells in table.rows]
     if not rows:
@@ -53,7 +53,7 @@ def _elements(name: str, variable: Variable) -> list[str]:
     return [f"{name}[{index}]" for index in range(variable.size)] if variable.size else [name]
 
 
-def _headings(space: Space) -> dict[str, str]:
+def column_headings(space: Space) -> dict[str, str]:
     """The headings that stand for each of the space's columns, with the column."""
     headings: dict[str, str] = {}
     for name, variable in space.variables.items():
@@ -65,7 +65,7 @@ def _headings(space: Space) -> dict[str, str]:
 
 def _columns(path: Path, header: list[str], space: Space) -> dict[str, list[int]]:
     """The cells of each variable that the file gives."""
-    headings = _headings(space)
+    headings = column_headings(space)
     # A heading that is spelled exactly beats one in other letter case; params.x beats a bare x.
     exact = {headings[heading] for heading in header if heading in headings}
     prefixed = {heading.removeprefix("params.") for heading in header if heading.startswith("params.")}

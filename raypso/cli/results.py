@@ -1,0 +1,49 @@
+"""report and export."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from raypso.cli import launch
+from raypso.cli.runs import PATH
+from raypso.store.format import LAUNCH
+from raypso.text.showing import plain_text
+
+if TYPE_CHECKING:
+    from raypso.api.result import Result
+
+
+@click.command()
+@click.argument("run_dirs", metavar="DIR...", type=PATH, nargs=-1, required=True)
+@click.option("--out", type=PATH, metavar="FILE.html", help="By default DIR/report.html, or comparison.html.")
+def report(run_dirs: tuple[Path, ...], out: Path | None) -> None:
+    """Write one HTML page about a run, also while it runs, or comparing several."""
+    from raypso.report import write
+
+    out = out or (Path("comparison.html") if run_dirs[1:] else run_dirs[0] / "report.html")
+    write(*map(_current, run_dirs), out=out)
+    click.echo(plain_text(f"Wrote {out}"))
+
+
+@click.command()
+@click.argument("run_dir", metavar="DIR", type=PATH)
+@click.option("--out", type=PATH, required=True, metavar="FILE.csv|.parquet", help="The file to write.")
+@click.option("--best", type=int, metavar="N", help="Only the best N, best first.")
+@click.option("--pareto", is_flag=True, help="Only the Pareto front.")
+def export(run_dir: Path, out: Path, best: int | None, pareto: bool) -> None:
+    """Write a run's evaluations as a flat table, which can be the x0 of a new study."""
+    import raypso.report
+
+    raypso.report.export(_current(run_dir), out=out, best=best, pareto=pareto)
+    click.echo(plain_text(f"Wrote {out}"))
+
+
+def _current(run_dir: Path) -> "Result":
+    """A launched run is fetched first."""
+    from raypso.api.runs import load
+
+    try:
+        return launch.current_result(run_dir, as_json=False) if (run_dir / LAUNCH).exists() else load(run_dir)
+    except SystemExit:  # it has said that there is no evaluation yet
+        raise SystemExit(1) from None

@@ -1,0 +1,71 @@
+"""Seeing a run's results: plots, an HTML page, and flat tables. A run is a `Result` or a run directory.
+
+from raypso import report
+
+report.plots("runs/amp")["convergence"].savefig("convergence.png")
+report.write("runs/amp", "runs/amp-2", out="amps.html")
+report.export("runs/amp", out="amp.csv")
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from raypso.api.result import Result
+from raypso.api.runs import load
+from raypso.errors import InputError
+from raypso.report.digest import Digest
+from raypso.report.output import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["export", "plots", "write"]
+
+Run = Result | str | Path
+
+_MOST_RUNS = 20
+
+
+def plots(*runs: Run) -> dict[str, "Figure"]:
+    """The report's Matplotlib figures by name. Several runs are drawn together."""
+    from raypso.report.figures import figures
+
+    return figures(_digests(runs))
+
+
+def write(*runs: Run, out: str | Path) -> None:
+    """One self-contained HTML page about a run, or comparing several."""
+    from raypso.report.page import page
+
+    with replacing(out, ".html", ".htm") as file:
+        file.write(page(_digests(runs)).encode(errors="replace"))
+
+
+def export(run: Run, *, out: str | Path, best: int | None = None, pareto: bool = False) -> None:
+    """The evaluations as a flat CSV or Parquet table: all, the `best` so many, or the `pareto` front."""
+    from raypso.report.tables import write_table
+
+    with replacing(out, ".csv", ".parquet") as file:
+        write_table(_result(run), file, Path(out).suffix.lower() == ".csv", best, pareto)
+
+
+def _result(run: Run) -> Result:
+    if not isinstance(run, Run):
+        raise InputError(f"a run is a Result or a run directory, but it is {str(run)[:80]}")
+    return run if isinstance(run, Result) else load(run)
+
+
+def _digests(runs: tuple[Run, ...]) -> list[Digest]:
+    if not 1 <= len(runs) <= _MOST_RUNS:
+        raise InputError(f"a report takes 1 to {_MOST_RUNS} runs, but there are {len(runs)}")
+    results = [_result(run) for run in runs]
+    names = [result.run_dir.resolve().name if result.run_dir else "run" for result in results]
+    for name, result in zip(names, results, strict=True):
+        if result._study.goal.signs != results[0]._study.goal.signs:
+            raise InputError(
+                f"{names[0]} and {name} differ in the number or the direction of their objectives, "
+                "so they cannot be compared. Report each alone."
+            )
+    if len(runs) > 1:
+        names = [f"{number}: {name}" for number, name in enumerate(names, 1)]
+    return [Digest(result, name) for result, name in zip(results, names, strict=True)]

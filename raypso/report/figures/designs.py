@@ -1,0 +1,129 @@
+"""Where the good designs are: the value against each variable, and the Pareto front."""
+
+import itertools
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from raypso.report.digest import Digest, Element, evenly
+from raypso.report.figures import style
+from raypso.store.rows import matrix
+from raypso.study.guesses import choice_text
+from raypso.swarm.ordering import VALUE, Array
+
+_DOTS = {"s": 7, "linewidths": 0, "rasterized": True}
+_SHOWN_SHARE = 0.95  # of the values; the worst would squash the rest
+_CHOICE_TICKS = 6
+_PAIRED_OBJECTIVES = 6
+
+
+def variables(run: Digest) -> Figure | None:
+    if not (run.elements and run.count):
+        return None
+    count = len(run.elements)
+    figure, grid = style.panels(
+        count, min(count, 5 if count in (5, 9, 10) or count > 12 else 4), 1.9, sharey=True
+    )
+    feasible, lost = run.feasible[run.sampled], run.failed[run.sampled]
+    y = style.in_user_sign(run, run.objectives[run.sampled, :1])[:, 0]
+    best_x, best_y, best_label = _highlights(run)
+    for column, (axes, element) in enumerate(zip(grid, run.elements, strict=True)):
+        x = run.sample[:, column].clip(-1e150, 1e150)
+        for rows, colour, label in (
+            (~feasible & ~lost, style.GREY, "infeasible"),
+            (feasible, style.BLUE, "feasible"),
+        ):
+            if rows.any():
+                axes.scatter(x[rows], y[rows], color=colour, alpha=0.6, label=label, **_DOTS)
+        if lost.any():
+            top = {"transform": axes.get_xaxis_transform(), "rasterized": True}
+            axes.plot(x[lost], np.full(lost.sum(), 0.97), "|", color=style.RED, label="failed", **top)
+        if len(best_y):
+            size = {"s": 45, "edgecolors": "black", "linewidths": 0.7} if len(best_y) == 1 else _DOTS
+            axes.scatter(
+                best_x[:, column].clip(-1e150, 1e150), best_y, color=style.ORANGE, label=best_label, **size
+            )
+        _variable_axis(axes, run, element)
+    if len(shown := np.r_[_all_but_the_worst(y[~lost], run.study.goal.signs[0]), best_y]):
+        style.fit_scale(grid[0], [shown])
+        _frame(grid[0], shown)
+    else:
+        grid[0].set_yticks([])
+    figure.supylabel(style.objective_name([run], 0), fontsize=10)
+    style.legend(figure, grid[0])
+    return figure
+
+
+def pareto(runs: list[Digest]) -> Figure | None:
+    if not any(len(run.front) for run in runs):
+        return None
+    pairs = list(itertools.combinations(range(min(runs[0].objectives.shape[1], _PAIRED_OBJECTIVES)), 2))
+    figure, grid = style.panels(len(pairs), min(len(pairs), 3), 3 if pairs[1:] else 3.8)
+    fronts = [_front(run) for run in runs]
+    for axes, pair in zip(grid, pairs, strict=True):
+        for index, (run, front) in enumerate(zip(runs, fronts, strict=True)):
+            label = style.literal(run.name) if runs[1:] else "Pareto front"
+            axes.scatter(*front.T[list(pair)], color=style.colour(index), label=label, **_DOTS | {"s": 14})
+        if not runs[1:]:
+            if len(fronts[0]) > 1:  # the view stays on the front
+                axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+            rows = runs[0].sampled[runs[0].feasible[runs[0].sampled]]
+            others = style.in_user_sign(runs[0], runs[0].objectives[rows]).T[list(pair)]
+            axes.scatter(*others, color=style.GREY, label="other feasible designs", zorder=0.9, **_DOTS)
+        for index, set_label in zip(pair, (axes.set_xlabel, axes.set_ylabel), strict=True):
+            aim = "minimised" if runs[0].study.goal.signs[index] > 0 else "maximised"
+            set_label(f"{style.objective_name(runs, index)} ({aim})")
+        axes.locator_params(nbins=5 if pairs[1:] else 8)
+    style.legend(figure, grid[0])
+    return figure
+
+
+def _front(run: Digest) -> Array:
+    return style.in_user_sign(run, matrix(run.front, "outcome")[:, VALUE : VALUE + run.objectives.shape[1]])
+
+
+def _highlights(run: Digest) -> tuple[Array, Array, str]:
+    """The front or the best design: its plotted elements, its values and its name."""
+    if len(run.front):
+        return run.plotted_values(matrix(run.front, "position")), _front(run)[:, 0], "Pareto front"
+    if run.result.x is None:
+        return run.sample[:0], np.empty(0), ""
+    x = run.result._values[:, [element.index for element in run.elements]]
+    return x, np.clip([run.result.fun], -1e150, 1e150), "best" if run.result.feasible else "least infeasible"
+
+
+def _all_but_the_worst(y: Array, sign: int) -> Array:
+    return sign * np.sort(sign * y)[: int(np.ceil(_SHOWN_SHARE * len(y)))]
+
+
+def _frame(axes: Axes, y: Array) -> None:
+    scale = axes.yaxis.get_transform()
+    low, high = scale.transform([y.min(), y.max()])
+    if high - low > 1e-12 * abs(high):
+        axes.set_ylim(*scale.inverted().transform([low - 0.07 * (high - low), high + 0.07 * (high - low)]))
+
+
+def _variable_axis(axes: Axes, run: Digest, element: Element) -> None:
+    space, variable = run.study.space, run.study.space.variables[element.variable]
+    low, high = np.clip([space.low[element.index], space.high[element.index]], -1e150, 1e150)
+    axes.set_xlabel(style.literal(element.name + (f" ({variable.unit})" if variable.unit else ""), 22))
+    if choices := [False, True] if variable.type == "bool" else variable.choices:
+        ticks = evenly(len(choices), _CHOICE_TICKS)
+        labels = [style.literal(choice_text(choices[tick]), 12) for tick in ticks]
+        slant = {"rotation": 35, "ha": "right"} if len(labels) * max(map(len, labels)) > 20 else {}
+        axes.set_xticks(ticks, labels, **slant)
+        axes.set_xlim(low - 0.5, high + 0.5)
+        return
+    axes.plot([low, high], [0, 0], transform=axes.get_xaxis_transform(), linestyle="")  # the whole range
+    if variable.log:
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+    if variable.log and high >= 100 * low:
+        axes.xaxis.set_major_locator(LogLocator(numticks=4))
+    elif variable.log:
+        axes.set_xticks([low, float(f"{np.sqrt(low) * np.sqrt(high):.2g}"), high])
+    else:
+        axes.locator_params(axis="x", nbins=3, integer=variable.type == "int")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
