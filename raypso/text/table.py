@@ -44,7 +44,7 @@ def read_table(
         below = (
             (number, cells)
             for number, cells in _rows(text, separator if header[1:] else "\t")  # one column: 1,5 is a number
-            if number > line and cells != header and not cells[0].startswith("# ")
+            if number > line and cells != header and (cells[0] in words or not cells[0].startswith("# "))
         )
         rows = list(itertools.islice(below, most_rows + 1))
     except csv.Error as error:

@@ -2,6 +2,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import raypso
+from raypso import report
 from raypso.errors import InputError
 from raypso.study import limits
 from raypso.study.guesses import encode
@@ -105,3 +107,27 @@ def test_too_many_rows_are_refused(read):
         read("tap\n" + "1\n" * (limits.GUESSES + 1))
     with pytest.raises(InputError, match="limit"):
         read(pa.table({"tap": [1] * (limits.GUESSES + 1)}))
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet"])
+def test_an_export_gives_back_exactly_the_points_of_its_run(tmp_path, suffix):
+    variables = {
+        "value": {"low": 1e-9, "high": 1, "log": True},
+        "id": {"low": -8, "high": 8, "type": "int"},
+        "cost": {"choices": [1.125, 2.25]},
+        "-größe": RANGE | {"size": 2},
+        "on": {"type": "bool", "size": 2},
+        "kind": {"choices": ["=a", "-b", "'c", "'=d", "e, f", "# g", ""]},
+        "mixed": {"choices": [-1, "x", [1, 2], True]},
+    }
+    settings = {"output": "cost", "algorithm": "pso", "workers": 0, "mode": "sync", "max_evals": 40}
+    first = raypso.minimize(lambda p: {"cost": p["value"], "kind": 3}, variables, seed=1, **settings)
+    report.export(first, out=tmp_path / f"all{suffix}")
+    again = raypso.minimize(
+        lambda p: {"cost": 0}, variables, seed=2, x0=tmp_path / f"all{suffix}", **settings
+    )
+    assert again.evaluations["params"].to_pylist() == first.evaluations["params"].to_pylist()
+
+
+def test_a_choice_that_looks_like_a_comment_is_a_guess(read):
+    assert read("kind\n# note\n# 2", {"kind": {"choices": ["# 1", "# 2"]}}) == [[1]]
