@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import signal
 import socket
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -25,6 +26,8 @@ _JOIN_SECONDS = 30  # how long a fixed cluster may take to gain a node that fits
 
 class EvaluationWorker(Worker):
     def start(self, parcel: Parcel) -> Badge:
+        # Ray would raise SystemExit inside the objective, and a node's shutdown would count as its failure.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
         return self.load(parcel, _node_name(socket.gethostname(), ray.get_runtime_context().get_node_id()))
 
 
