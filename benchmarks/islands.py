@@ -72,7 +72,7 @@ def quality() -> None:
 
 
 def asks() -> None:
-    """Points a second from `auto` islands on Ray, when modelling is the only cost. Sync keeps it at full effort."""
+    """Points a second from `auto` islands on Ray when modelling, at full effort, is the only cost."""
     cluster.start_private()
     rates = []
     for count in (1, 2):

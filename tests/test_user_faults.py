@@ -176,6 +176,12 @@ def test_a_changed_study_is_refused_on_resume_but_the_budget_may_change(tmp_path
         raypso.resume(tmp_path / "run", seed=6)
     with pytest.raises(raypso.InputError, match="below the 90 evaluations"):
         raypso.resume(tmp_path / "run", max_evals=10)
+    (tmp_path / "model.py").write_text("def f(p): return -p['a']")
+    assert "model.py has changed" in cli("resume", tmp_path / "run").stderr
+    manifest = tmp_path / "run/study.json"
+    manifest.write_text(manifest.read_text().replace('"low": 0.0', '"low": 0.5'))
+    with pytest.raises(raypso.InputError, match=r"variables\.a\.low has changed from 0\.0 to 0\.5"):
+        raypso.resume(tmp_path / "run")
 
 
 def test_what_cannot_be_saved_is_found_before_the_first_evaluation(tmp_path):
@@ -224,7 +230,7 @@ def test_a_signal_checkpoints_and_exits_and_unfinished_points_are_issued_again(
         def f(p):
             if raypso.context().id >= 25 and "TEST_TAG" in os.environ:
                 open("stuck", "w").close()
-                subprocess.run(["sleep", "600"], start_new_session=True)
+                subprocess.run(["sh", "-c", "sleep 600; true"], start_new_session=True)
             return (p["a"] - 0.3) ** 2
     """
     file, tag = write_study(tmp_path, PLAIN, model), f"signalled-{tmp_path.name}"

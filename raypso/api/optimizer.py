@@ -11,7 +11,7 @@ import numpy as np
 
 from raypso.api.keywords import study_of
 from raypso.api.result import Result
-from raypso.driver.population import particles_for
+from raypso.driver.population import check_population, default_particles
 from raypso.driver.progress import Progress
 from raypso.driver.search import Search
 from raypso.errors import EvaluationError, InputError
@@ -63,7 +63,9 @@ class Optimizer:
         self._study = study = study_of(None, variables, {"minimize": output} | settings)
         run = study.settings.run
         run.seed = secrets.randbits(32) if run.seed is None else run.seed
-        study.settings.algorithm.particles = particles_for(study, run.workers or 1)
+        method = study.settings.algorithm
+        method.particles = method.particles or default_particles(study, run.workers or 1)
+        check_population(study)
         self._search = Search(study)
         self._history = History(study)
         self._began = time.monotonic()

@@ -88,7 +88,9 @@ def resume(
     Pass `objective` where it cannot be imported, `args` where JSON could not hold them, and `study`
     where the study file has moved.
     """
-    recorded = reopen(Path(run_dir), Path(study) if study else None, dotted(settings), objective, args)
+    recorded = reopen(
+        Path(run_dir), Path(study) if study else None, dotted(settings), address, objective, args
+    )
     return _reraised(drive(recorded, run_dir, address, _hooks(callback), new=False))
 
 
@@ -123,11 +125,14 @@ def reopen(
     run_dir: Path,
     file: Path | None,
     overrides: Mapping[str, Any],
+    address: str | None = None,
     objective: Callable[..., Any] | None = None,
     args: Mapping[str, Any] | None = None,
 ) -> Study:
     """The study of a run, as it is to go on."""
     study = amended(read_manifest(run_dir.expanduser()), file, overrides)
+    if address and "run.workers" not in overrides:
+        study.settings.run.workers = study.settings.run.workers or None  # an earlier leg may have run inline
     problem = study.settings.problem
     if objective is not None and problem.command:
         raise InputError("this run evaluates a command, so it cannot resume with an objective")

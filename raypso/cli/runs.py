@@ -1,7 +1,6 @@
 """run, resume and status."""
 
 import dataclasses
-import shlex
 import sys
 import time
 from pathlib import Path
@@ -74,7 +73,7 @@ def resume(
 
     if (run_dir / LAUNCH).exists():
         launch.make_way(run_dir)
-    recorded = reopen(run_dir, study, overrides(assignments, workers=workers, max_evals=max_evals))
+    recorded = reopen(run_dir, study, overrides(assignments, workers=workers, max_evals=max_evals), address)
     _drive(recorded, run_dir, address, as_json, new=False)
 
 
@@ -122,9 +121,7 @@ def _drive(study: "Study", run_dir: Path, address: str | None, as_json: bool, ne
         echo_json(summary.as_json(result))
     else:
         click.echo(summary.as_text(result))
-    more = "" if signal else f" --max-evals {max(2 * result.nfev, 1)}"
-    hint = f"\nThe run is in {run_dir}. To go on: raypso resume {shlex.quote(str(run_dir))}{more}"
-    click.echo(plain_text(hint), err=as_json)
+    click.echo(plain_text(f"\nThe run is in {run_dir}. {summary.how_to_go_on(result)}"), err=as_json)
     if as_json and not result.success:
         click.echo(plain_text(result.message), err=True)
     sys.exit(128 + signal if signal else 0 if result.success else 1)

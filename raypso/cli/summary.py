@@ -1,5 +1,6 @@
 """A result in the user's names and units."""
 
+import shlex
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,20 @@ def as_text(result: "Result") -> str:
             title += f" in {plain_text(result._study.goal.objectives[0])}"
         lines += ["", title, design(result._study, result.params, result.outputs)]
     return "\n".join(lines)
+
+
+def how_to_go_on(result: "Result") -> str:
+    """The command that resumes the run, and lifts the rule that ended it."""
+    ending, run = result._progress.message, result._study.settings.run
+    if "exhausted" in ending:
+        return "Nothing is left to try."
+    command = f"To go on: raypso resume {shlex.quote(str(result.run_dir))}"
+    if "max_evals" in ending:
+        return f"{command} --max-evals {2 * result.nfev}"
+    for rule in ("max_iterations", "max_time", "patience"):
+        if rule in ending:
+            return f"{command} --set run.{rule}={2 * getattr(run, rule):.0f}"
+    return f"{command} --set run.target=VALUE" if "target" in ending else command
 
 
 def design(study: "Study", params: Mapping[str, Any], outputs: Mapping[str, Any]) -> str:

@@ -2,6 +2,8 @@
 
 import contextlib
 import dataclasses
+import json
+import logging
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,13 +11,17 @@ from pathlib import Path
 import pyarrow as pa
 
 from raypso.driver.progress import Progress
+from raypso.driver.recovery import recover
 from raypso.driver.search import Search
 from raypso.errors import InputError, RaypsoError
 from raypso.store.checkpoints import Checkpoints
-from raypso.store.directory import write_status
+from raypso.store.directory import read_status, write_status
 from raypso.store.journal import Journal
+from raypso.store.manifest import edited_sources, recorded_settings, write_manifest
 from raypso.store.rows import Entry
 from raypso.study.study import Study
+
+log = logging.getLogger("raypso")
 
 _SECONDS = 1.0  # between checkpoints, at least
 _SHARE_OF_TIME = 0.02  # spent on them, at most
@@ -25,10 +31,30 @@ _ROWS = 10_000  # but no more rows than this between two, which bounds a resume'
 class Keeper:
     def __init__(self, study: Study, root: Path) -> None:
         self.root = root
+        self._study = study
         self.journal = Journal(study, root)
         self.checkpoints = Checkpoints(root)
         self._saved_rows = -1
         self._due = 0.0
+        self._identity = ""
+
+    def open(self) -> Search:
+        """The search as the directory left it. Whatever cannot be saved is found now."""
+        search = recover(self._study, self.journal, self.checkpoints)
+        search.budget.seconds = max(search.budget.seconds, read_status(self.root).get("seconds", 0))
+        if (limit := self._study.settings.run.max_evals) and limit < self.journal.count:
+            made = self.journal.count
+            raise InputError(f"run.max_evals = {limit} is below the {made} evaluations already made")
+        self._identity = json.dumps(recorded_settings(self._study))
+        self.record_study()
+        self.checkpoint(search)
+        return search
+
+    def record_study(self) -> None:
+        for name in edited_sources(self.root, self._study):
+            log.warning("%s has changed since the run last ran. Earlier evaluations stand as they are.", name)
+        with self._disk_errors():
+            write_manifest(self.root, self._study)
 
     def append(self, entry: Entry) -> None:
         with self._disk_errors():
@@ -54,7 +80,7 @@ class Keeper:
         with self._disk_errors():
             self.journal.sync()
             try:
-                self.checkpoints.save(self.journal.count, search.state())
+                self.checkpoints.save(self.journal.count, search.state() | {"study": self._identity})
             except (TypeError, pa.ArrowNotImplementedError, pa.ArrowInvalid) as error:
                 raise InputError(f"algorithm: its state cannot be saved: {error}") from None
         self._saved_rows = self.journal.count

@@ -15,7 +15,7 @@ from raypso.evaluation.executor import Executor
 from raypso.store import format
 from raypso.store.history import History
 from raypso.store.kept import KeptFolders
-from raypso.study.evaluated import Evaluated
+from raypso.study.evaluated import Evaluated, without_failures
 from raypso.study.study import Study
 
 _WAIT_SECONDS = 0.05
@@ -109,6 +109,9 @@ class Driver:
                 self._keeper.tend(search, progress)
 
     def _record(self, batch: Evaluated) -> None:
+        # A scheduler's signal reaches the simulators too, so a failure now says nothing of its point.
+        if self.signals.received and not len((batch := without_failures(batch)).ids):
+            return
         slots, entry = self.search.locate(batch)
         if self._keeper:
             self._keeper.append(entry)

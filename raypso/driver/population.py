@@ -14,16 +14,20 @@ from raypso.swarm import registry
 from raypso.swarm.algorithm import Algorithm
 
 
-def particles_for(study: Study, workers: int) -> int:
-    """The swarm size that is given, or one that occupies these workers. It checks the algorithms too."""
-    settings, task = study.settings, study.task()
-    methods = _methods(study)
+def default_particles(study: Study, workers: int) -> int:
+    """A swarm size that suits the algorithms and occupies these workers."""
+    algorithms = [_create(study, method) for method in _methods(study)]
+    # Islands hold points ready beyond those in flight, so that the others cover for a slow one.
+    share = workers if len(algorithms) == 1 else math.ceil(2 * workers / len(algorithms))
+    wishes = (max(a.default_particles(study.task()), a.fewest_particles(), share) for a in algorithms)
+    return min(max(wishes), limits.PARTICLES)
+
+
+def check_population(study: Study) -> None:
+    """Refuse algorithms, options and sizes that cannot work."""
+    methods, task = _methods(study), study.task()
     algorithms = [_create(study, method) for method in methods]
-    if (particles := settings.algorithm.particles) is None:
-        # Islands hold points ready beyond those in flight, so that the others cover for a slow one.
-        share = workers if len(methods) == 1 else math.ceil(2 * workers / len(methods))
-        wishes = (max(a.default_particles(task), a.fewest_particles(), share) for a in algorithms)
-        particles = min(max(wishes), limits.PARTICLES)
+    particles = study.settings.algorithm.particles or default_particles(study, 1)
     sizes = [method.particles or particles for method in methods]
     for method, algorithm, size in zip(methods, algorithms, sizes, strict=True):
         if size < algorithm.fewest_particles():
@@ -34,7 +38,6 @@ def particles_for(study: Study, workers: int) -> int:
             f"algorithm.particles: {sum(sizes):,} particles × {task.dimensions:,} dimensions are past the "
             f"limit of {limits.SWARM_COORDINATES:,}. Use fewer particles."
         )
-    return particles
 
 
 def populate(study: Study) -> list[Algorithm]:

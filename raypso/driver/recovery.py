@@ -1,6 +1,7 @@
 """Rebuilding a search from the newest sound checkpoint and the journal after it."""
 
 import contextlib
+import json
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,7 +11,10 @@ from raypso.driver.search import Search
 from raypso.driver.slots import ISSUED
 from raypso.store.checkpoints import Checkpoints
 from raypso.store.journal import Journal
+from raypso.store.manifest import recorded_settings
 from raypso.store.rows import matrix
+from raypso.study.changes import refuse_changes
+from raypso.study.loading import validate
 from raypso.study.study import Study
 from raypso.swarm.ordering import Array
 from raypso.swarm.state import State
@@ -27,6 +31,7 @@ def recover(study: Study, journal: Journal, checkpoints: Checkpoints) -> Search:
 
 def _restored(study: Study, states: Iterable[State]) -> Search:
     for state in states:
+        refuse_changes(validate(json.loads(state.pop("study"))), validate(recorded_settings(study)))
         with contextlib.suppress(KeyError):
             (search := Search(study)).restore(state)
             return search

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raypso.driver.conduct import local_executor, verify
+from raypso.driver.conduct import verify
+from raypso.driver.staff import local_executor
 from raypso.errors import InputError
 from raypso.evaluation.evaluator import Wanted
 from raypso.study.evaluated import as_list

@@ -33,6 +33,7 @@ class Guardian:
         self._watcher.wait()  # it forks at once: Ray ends a worker's children with the worker
 
     def dismiss(self) -> None:
+        """Let it go without ending anything."""
         if self._watcher.stdin:
             with contextlib.suppress(OSError), self._watcher.stdin as line:
                 line.write(b".")
@@ -82,6 +83,9 @@ def _watch(owner: int, scratch: Path) -> None:
     with contextlib.suppress(ProcessLookupError):
         while not select.select([0], [], [], 0.5)[0]:
             os.kill(owner, 0)  # a fork of the owner may hold the pipe open
+        if os.read(0, 1):
+            shutil.rmtree(scratch, ignore_errors=True)
+            return
     end_marked(scratch.name)
     deadline = time.monotonic() + _SALVAGE_SECONDS
     while _awaited(scratch) and time.monotonic() < deadline:

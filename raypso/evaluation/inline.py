@@ -12,7 +12,7 @@ import numpy as np
 
 from raypso.evaluation import scratch
 from raypso.evaluation.evaluator import Evaluator, Wanted
-from raypso.evaluation.guardian import Guardian
+from raypso.evaluation.guardian import MARKS, Guardian, end_marked, marked
 from raypso.study.evaluated import Evaluated
 from raypso.study.study import Study
 from raypso.swarm.ordering import Array
@@ -34,7 +34,9 @@ class Inline:
         self._ids = self._values = np.empty(0)
         self._caller_folder = os.getcwd()  # noqa: PTH109
         self._scratch = scratch.make()
-        self._guardian = Guardian(self._scratch) if study.settings.problem.command else None
+        self._guardian = Guardian(self._scratch) if study.file else None
+        self._callers_marks = os.environ.get(MARKS, "")
+        self._our_marks = None if study.settings.problem.vectorized else marked(self._scratch.name)[MARKS]
         try:
             with self._interruptible:
                 self._evaluator = Evaluator(study, self._scratch, socket.gethostname())
@@ -54,9 +56,14 @@ class Inline:
         if not len(self._ids) or not wait:
             return None
         try:
+            self._mark(self._our_marks)
             with self._interruptible:
                 batch = self._evaluator.evaluate(self._ids, self._values, self.wanted)
+        except KeyboardInterrupt:
+            end_marked(self._scratch.name)
+            raise
         finally:
+            self._mark(self._callers_marks)
             os.chdir(self._caller_folder)
         self._ids, self._values = self._ids[len(batch.ids) :], self._values[len(batch.ids) :]
         return batch
@@ -65,3 +72,10 @@ class Inline:
         shutil.rmtree(self._scratch, ignore_errors=True)
         if self._guardian:
             self._guardian.dismiss()
+
+    def _mark(self, marks: str | None) -> None:
+        """Only what the objective starts is marked, not what the caller does between evaluations."""
+        if self._our_marks:
+            os.environ[MARKS] = marks or ""
+            if not marks:
+                del os.environ[MARKS]

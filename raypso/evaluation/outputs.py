@@ -95,7 +95,7 @@ def clip(text: object) -> str:
 
 def _unmasked(value: Any) -> Array:
     """As an array, with NaN for what a masked array hides."""
-    return value.astype(float).filled(np.nan) if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
+    return np.ma.filled(value * 1.0, np.nan) if hasattr(value, "filled") else np.asarray(value)
 
 
 def _recordable(value: Any) -> Any:

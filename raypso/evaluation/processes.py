@@ -22,13 +22,16 @@ _POLL_SECONDS = 0.05
 def run(argv: Sequence[str], cwd: Path, timeout: float | None, on_stdout: Sink, on_stderr: Sink) -> int:
     """Run a program, passing its output on in chunks, and return its exit code (-N after signal N)."""
     mark = uuid.uuid4().hex
-    owner = evaluation.scratch.name if (evaluation := running.get(None)) else ""
+    environment = os.environ | marked(mark) | {"PWD": str(cwd)}
+    if evaluation := running.get(None):
+        environment |= marked(f"{evaluation.scratch.name} {mark}")
+        environment |= {"RAYPSO_ID": str(evaluation.id), "RAYPSO_SEED": str(evaluation.seed)}
     deadline = time.monotonic() + (timeout or float("inf"))
     with _signals_unblocked():
         process = subprocess.Popen(
             argv,
             cwd=cwd,
-            env=os.environ | marked(f"{owner} {mark}") | {"PWD": str(cwd)},
+            env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

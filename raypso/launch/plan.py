@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from raypso.api.runs import reopen
-from raypso.driver.population import particles_for
+from raypso.driver.population import check_population
 from raypso.errors import InputError
 from raypso.evaluation import objective
 from raypso.launch import copies
@@ -56,7 +56,7 @@ def check(study: Study) -> None:
             raise InputError(f"problem.objective: there is no file {source} in {study.folder}")
         if settings.problem.command:
             objective.verify(study, runs_here=False)
-        particles_for(study, 1)
+        check_population(study)
 
 
 def log_file(out: Path, job: str) -> Path:

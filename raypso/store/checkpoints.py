@@ -43,6 +43,10 @@ class Checkpoints:
         for path in numbered(self._folder)[:-kept]:
             path.unlink()
 
+    def clear(self) -> None:
+        for path in numbered(self._folder):
+            path.unlink()
+
     def sound(self, rows: int) -> Iterator[State]:
         """Newest first, those that are whole and that a journal of this many rows bears out.
 

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import zlib
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,28 +13,31 @@ import numpy as np
 from raypso.errors import InputError
 from raypso.store import format
 from raypso.store.files import write_atomically
-from raypso.study.fields import plain
 from raypso.study.loading import validate
 from raypso.study.study import Study, blaming
+
+UNSAVED = "<not saved>"
 
 
 def write_manifest(root: Path, study: Study) -> None:
     manifest = {
         "format": format.VERSION,
         "seed": study.settings.run.seed,
-        "study": plain(study.settings.model_dump(exclude_none=True)),
+        "study": recorded_settings(study),
         "guesses": study.guesses.tolist(),
         "vector": study.vector,
+        "default_swarm": study.default_swarm,
         "source": {
             "folder": str(study.folder),
             "folder_from_here": os.path.relpath(study.folder, root),
             "file": study.file.name if study.file else None,
             "document": study.document,
+            "crc32": _checksums(study),
         },
         "versions": {"python": platform.python_version()}
         | {name: _version(name) for name in ("raypso", "numpy", "scipy", "pyarrow", "ray")},
     }
-    write_atomically(root, root / format.STUDY, json.dumps(manifest, indent=1, default=_unsaved).encode())
+    write_atomically(root, root / format.STUDY, json.dumps(manifest, indent=1, default=str).encode())
 
 
 def read_manifest(root: Path) -> Study:
@@ -55,7 +59,9 @@ def read_manifest(root: Path) -> Study:
         if not (source["file"] and (folder / source["file"]).is_file()):
             folder = Path(source["folder"])
         file = folder / source["file"] if source["file"] else None
-        study = Study(settings, folder, file, source["document"], manifest["vector"])
+        study = Study(
+            settings, folder, file, source["document"], manifest["vector"], manifest["default_swarm"]
+        )
         study.guesses = np.array(manifest["guesses"], float).reshape(-1, len(study.space.free))
     except InputError:
         raise
@@ -64,12 +70,37 @@ def read_manifest(root: Path) -> Study:
     return study
 
 
-UNSAVED = "<not saved>"
+def recorded_settings(study: Study) -> dict[str, Any]:
+    """The settings as plain data. An argument that JSON would not give back as it is, is left out."""
+    settings = study.settings.model_dump(exclude_none=True, exclude={"problem": {"args"}})
+    args = study.settings.problem.args
+    settings["problem"]["args"] = {
+        name: value if _survives(value) else UNSAVED for name, value in args.items()
+    }
+    return settings
 
 
-def _unsaved(value: Any) -> str:
-    """Stands for an argument that JSON cannot hold, such as an open model."""
-    return UNSAVED
+def edited_sources(root: Path, study: Study) -> list[str]:
+    """The model's files that differ from when the manifest was written."""
+    try:
+        recorded = json.loads((root / format.STUDY).read_bytes())["source"]["crc32"]
+    except (OSError, ValueError, KeyError):
+        return []
+    return [name for name, now in _checksums(study).items() if recorded.get(name, now) != now]
+
+
+def _checksums(study: Study) -> dict[str, int]:
+    problem = study.settings.problem
+    names = [(problem.objective or "").rpartition(":")[0], *problem.templates]
+    return {name: zlib.crc32(path.read_bytes()) for name in names if (path := study.folder / name).is_file()}
+
+
+def _survives(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _survives(item) for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return all(map(_survives, value))
+    return value is None or isinstance(value, str | int | float)
 
 
 def _version(package: str) -> str | None:

@@ -28,30 +28,28 @@ FREE = (
 
 def amended(study: Study, file: Path | None, overrides: Mapping[str, Any]) -> Study:
     """The recorded study with the edits made to its file since, then these overrides."""
+    file = file or study.file
     edits: dict[str, Any] = {}
-    document = study.document
-    if file or (study.file and study.file.is_file()):
-        file = file or study.file
-        document = read_toml(Path(str(file)), limits.STUDY_BYTES)
+    present = file is not None and (file.is_file() or file != study.file)
+    document = read_toml(file, limits.STUDY_BYTES) if file and present else study.document
+    if document != study.document:
         with blaming(file):
-            edits = _permitted(
-                validate(study.document) if study.document else study.settings, validate(document)
-            )
+            before, after = validate(study.document) if study.document else study.settings, validate(document)
+            refuse_changes(before, after)
+        edits = {
+            f"run.{key}": new for key in FREE if (new := getattr(after.run, key)) != getattr(before.run, key)
+        }
+        edits |= {"cluster": after.cluster.model_dump()} if after.cluster != before.cluster else {}
     settings = validate(override(study.settings.model_dump(exclude_none=True), {**edits, **overrides}))
-    _permitted(study.settings, settings)
-    folder = file.resolve().parent if file else study.folder
-    changed = dataclasses.replace(
-        study, settings=settings, folder=folder, file=file or study.file, document=document
-    )
+    refuse_changes(study.settings, settings)
+    folder = file.resolve().parent if file and present else study.folder
+    changed = dataclasses.replace(study, settings=settings, folder=folder, file=file, document=document)
     changed.guesses = study.guesses
     return changed
 
 
-def _permitted(before: Settings, after: Settings) -> dict[str, Any]:
-    """The free settings that differ. Any other difference is refused."""
+def refuse_changes(before: Settings, after: Settings) -> None:
     old, new = before.model_dump(), after.model_dump()
-    free = {f"run.{key}": new["run"][key] for key in FREE if new["run"][key] != old["run"][key]}
-    free |= {"cluster": new["cluster"]} if new["cluster"] != old["cluster"] else {}
     for settings in (old, new):
         settings["run"] = {key: value for key, value in settings["run"].items() if key not in FREE}
         del settings["cluster"]
@@ -62,7 +60,6 @@ def _permitted(before: Settings, after: Settings) -> dict[str, Any]:
             f"{key} has changed from {was} to {now} since the run began. Only the budget and the "
             "workers may change on resume: put it back, or start a new run."
         )
-    return free
 
 
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, str, str]]:

@@ -1,7 +1,8 @@
 """A batch of finished evaluations, as executors return it and the journal takes it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,17 @@ def join(batches: Sequence[Evaluated]) -> Evaluated:
         {id: failure for batch in batches for id, failure in batch.failures.items()},
         {id: folder for batch in batches for id, folder in batch.folders.items()},
     )
+
+
+def without_failures(batch: Evaluated) -> Evaluated:
+    rows = [row for row, id in enumerate(batch.ids.tolist()) if id not in batch.failures]
+
+    def kept(column: Any) -> Any:
+        return column[rows] if isinstance(column, np.ndarray) else [column[row] for row in rows]
+
+    outputs = {name: kept(column) for name, column in batch.outputs.items()}
+    names = ("ids", "outcomes", "started", "finished", "workers", "nodes")
+    return replace(batch, outputs=outputs, failures={}, **{n: kept(getattr(batch, n)) for n in names})
 
 
 def as_list(column: Column) -> list[object]:

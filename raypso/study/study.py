@@ -26,6 +26,7 @@ class Study:
     file: Path | None = None  # the study file, if there is one
     document: dict[str, Any] = field(default_factory=dict)  # that file as it was read, before overrides
     vector: bool = False  # the objective takes the variable x alone, not a dict
+    default_swarm: bool = False  # its size was not given, but follows the workers
     function: Callable[..., Any] | None = None  # the objective, if it was given as an object
 
     @functools.cached_property

@@ -57,7 +57,7 @@ def test_a_terminal_gets_live_progress_and_the_design_in_the_users_names(tmp_pat
     command = [*RAYPSO, "run", write_study(tmp_path, STUDY, MODEL), "--out", tmp_path / "run"]
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "160"}
     ran = subprocess.run(command, stdout=subprocess.PIPE, stderr=theirs, text=True, env=environment)
-    screen = os.read(ours, 1 << 16).decode()
+    screen = os.read(ours, 4000).decode(errors="ignore")
     for part in ("\x1b[2K", "evaluations", "(feasible)", "0 failed", "1/1 workers busy", "left"):
         assert part in screen
     assert "[bold]a = 1 mm" in ran.stdout

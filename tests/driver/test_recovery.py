@@ -141,3 +141,15 @@ def test_the_journal_stays_the_truth_when_replay_drifts(tmp_path, mode, other):
     assert result.evaluations.to_pylist()[:45] == before
     assert result.evaluations["id"].to_pylist() == list(range(90))
     assert result.fun == np.min(result.evaluations["value"])
+
+
+def test_a_default_async_swarm_grows_to_occupy_the_workers_that_it_resumes_on(
+    shared_ray, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("raypso.swarm.velocity.base.Velocity.default_particles", lambda *_: 2)
+    variables = {"x": {"low": -4, "high": 4, "size": 3}}
+    before = raypso.minimize(bowl, variables, algorithm="pso", max_evals=30, workers=0, run_dir=tmp_path)
+    after = raypso.resume(tmp_path, max_evals=60, workers=3)
+    assert after.evaluations[:30] == before.evaluations
+    assert after.evaluations["id"].to_pylist() == list(range(60))
+    assert set(after.evaluations["particle"].to_pylist()) == {0, 1, 2}
