@@ -86,8 +86,8 @@ def _named(study: Study) -> Iterator[str]:
                     continue
                 if Path(name).parts[:1] == ("..",):
                     raise InputError(
-                        f"{key}: {text} is outside the study's folder, which is all that goes to the cluster. "
-                        "Put it, or a symbolic link to it, in that folder."
+                        f"{key}: {text} is outside the study's folder, which is all that is sent. "
+                        "Put it, or a symbolic link to it, there."
                     )
                 yield Path(name).as_posix()
 

@@ -103,7 +103,7 @@ class ClusterFile:
         return ["ray", verb, "--yes", str(self.path)]
 
     def run(self, verb: str) -> None:
-        command = [sys.executable, "-m", "ray.scripts.scripts", *self.command(verb)[1:]]
+        command = [sys.executable, "-m", "ray.scripts.scripts", *self.command(verb)[1:], "--log-style=pretty"]
         environment = _NO_REPORTS | (_SSH_HOSTS if self.lists_hosts else {}) | dict(os.environ)
         if subprocess.call(command, stdin=subprocess.DEVNULL, stdout=sys.stderr, env=environment):
             raise RaypsoError(

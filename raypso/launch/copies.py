@@ -20,6 +20,7 @@ from raypso.store import format
 from raypso.store.directory import claimed
 from raypso.store.journal import Journal
 from raypso.store.manifest import read_manifest
+from raypso.study.loading import validate
 from raypso.swarm.ordering import Array
 
 # A live run is read in this order, so that its journal bears out its checkpoints.
@@ -87,11 +88,13 @@ def _unpack(packed: bytes, incoming: Path, folder: Path) -> list[str]:
 
 
 def _point_at(study_folder: Path, incoming: Path, folder: Path) -> None:
-    """Record where the study is on this machine, so that the run resumes here."""
+    """Record where the study is on this machine, and drop a --workers that was meant for the other."""
     read_manifest(incoming)
     manifest = json.loads((incoming / format.STUDY).read_bytes())
     relative = os.path.relpath(study_folder, folder.resolve())
     manifest["source"] |= {"folder": str(study_folder), "folder_from_here": relative}
+    if document := manifest["source"]["document"]:
+        manifest["study"]["run"]["workers"] = validate(document).run.workers
     (incoming / format.STUDY).write_text(json.dumps(manifest, indent=1))
 
 

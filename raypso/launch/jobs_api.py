@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 import requests
 
 from raypso.errors import InputError, RaypsoError
-from raypso.launch.launchers.base import Unreachable
+from raypso.launch.reach import Unreachable
 from raypso.text.decoding import read_text
 
 _CONNECT_SECONDS, _ANSWER_SECONDS = 10, 300

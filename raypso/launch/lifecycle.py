@@ -11,9 +11,10 @@ from pathlib import Path
 from raypso.errors import InputError, RaypsoError
 from raypso.launch import copies
 from raypso.launch.launchers import AnyLauncher
-from raypso.launch.launchers.base import State, Unreachable
+from raypso.launch.launchers.base import State
 from raypso.launch.notices import say
 from raypso.launch.plan import LAST_WORDS, Plan, check, log_file, study_for
+from raypso.launch.reach import Unreachable
 from raypso.launch.record import Record
 from raypso.store import format
 from raypso.store.directory import is_running

@@ -34,9 +34,11 @@ class Plan:
 def study_for(file: Path, run_dir: Path, assignments: Sequence[str]) -> Study:
     """The study as it is to start, or to go on if the directory holds its run."""
     overrides = dict(map(parse_assignment, assignments))
-    if copies.holds_run(run_dir):
-        return reopen(run_dir, file / "study.toml" if file.is_dir() else file, overrides)
-    return load_study(file, overrides)
+    if not copies.holds_run(run_dir):
+        return load_study(file, overrides)
+    # A number of workers that was given for the last place does not move with the run.
+    study = load_study(file)
+    return reopen(run_dir, study.file, {"run.workers": study.settings.run.workers, **overrides})
 
 
 def check(study: Study) -> None:

@@ -110,7 +110,10 @@ class Host(Namespaces):
             f"link add {self.link} type veth peer name eth0 netns {self.pid}",
             f"link set {self.link} master switch up",
         )
-        self.ip("link set lo up", f"addr add {self.address}/24 dev eth0", "link set eth0 up")
+        same_after_a_reboot = f"link set eth0 address 02:00:00:00:00:{NAMES.index(name):02}"
+        self.ip(
+            same_after_a_reboot, "link set lo up", f"addr add {self.address}/24 dev eth0", "link set eth0 up"
+        )
 
     def _furnish(self):
         self.home.mkdir(parents=True, exist_ok=True)
@@ -143,7 +146,7 @@ class Host(Namespaces):
         return "\n".join(map(shlex.join, steps))
 
     def start(self, *command, env=None, **options):
-        """Start a command in the host's home. Its output goes to the host's console file unless redirected."""
+        """Start a command in the host's home. By default its output goes to the host's console file."""
         enter = ["nsenter", "--target", str(self.pid), *self.kinds, "env", "-C", HOME]
         with (self.disk / "console").open("a") as console:
             options = {"stdin": subprocess.DEVNULL, "stdout": console, "stderr": console, **options}
@@ -198,6 +201,8 @@ class Lab:
         """An environment with every package of this one but raypso."""
         folder = self.common / name
         venv.create(folder, symlinks=True)
+        activate = folder / "bin/activate"
+        activate.write_text(activate.read_text().replace(str(folder), f"/mnt/{name}"))
         site = next(folder.glob("lib/*/site-packages"))
         for package in Path(sysconfig.get_path("purelib")).iterdir():
             if "raypso" not in package.name and package.suffix != ".pth" and package.name != "__pycache__":

@@ -1,18 +1,12 @@
 """What every launcher does. Its fields are saved with the run, so they never hold a secret."""
 
 import abc
-import subprocess
 from pathlib import Path
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
-from raypso.errors import InputError, RaypsoError
 from raypso.launch.plan import Plan
-
-
-class Unreachable(RaypsoError):
-    """The cluster does not answer, for now."""
 
 
 class State(NamedTuple):
@@ -55,15 +49,3 @@ class Launcher(BaseModel, abc.ABC):
 
     def take_down(self, job: str) -> None:
         """Remove whatever the launch brought up, once the job has ended."""
-
-
-def tool(command: list[str], if_missing: str, given: bytes = b"", **options: Any) -> bytes:
-    """The output of a cluster's own command-line tool."""
-    try:
-        done = subprocess.run(command, input=given, capture_output=True, check=False, **options)
-    except FileNotFoundError:
-        raise InputError(f"{command[0]} was not found. {if_missing}") from None
-    if done.returncode:
-        complaint = (done.stderr or done.stdout).decode(errors="replace").strip()[-2000:]
-        raise Unreachable(f"{command[0]} failed: {complaint}")
-    return done.stdout

@@ -10,10 +10,11 @@ from typing import Any
 
 from raypso.launch import bundle
 from raypso.launch.jobs_api import JobsApi, package_uri
-from raypso.launch.launchers.base import Launcher, State, Unreachable
+from raypso.launch.launchers.base import Launcher, State
 from raypso.launch.launchers.remote import ERRAND, Remote, check_ray
 from raypso.launch.notices import say
 from raypso.launch.plan import JOB_MODULE, Plan
+from raypso.launch.reach import Unreachable
 
 ERRAND_PREFIX = "raypso-errand-"
 _ERRAND_SECONDS = 900

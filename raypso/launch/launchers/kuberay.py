@@ -12,9 +12,10 @@ from pydantic import PositiveInt, field_validator
 
 from raypso.errors import InputError
 from raypso.launch import bundle, manifests
-from raypso.launch.launchers.base import Launcher, State, Unreachable, tool
+from raypso.launch.launchers.base import Launcher, State
 from raypso.launch.launchers.remote import ERRAND, Remote
 from raypso.launch.plan import JOB_MODULE, Plan
+from raypso.launch.reach import Unreachable, tool
 
 _NO_KUBECTL = "Install it, and point it at a cluster that runs the KubeRay operator."
 

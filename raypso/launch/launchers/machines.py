@@ -10,10 +10,11 @@ from pydantic import AfterValidator
 from raypso.errors import RaypsoError
 from raypso.launch.cluster_file import ClusterFile
 from raypso.launch.jobs_api import JobsApi, NotListening
-from raypso.launch.launchers.base import Launcher, Unreachable, tool
+from raypso.launch.launchers.base import Launcher
 from raypso.launch.launchers.jobs import ERRAND_PREFIX, Jobs
 from raypso.launch.notices import say
 from raypso.launch.plan import Plan
+from raypso.launch.reach import Unreachable, tool
 from raypso.launch.tunnel import NO_SSH, Tunnel
 
 

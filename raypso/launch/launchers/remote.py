@@ -14,10 +14,11 @@ from packaging.requirements import Requirement
 
 from raypso.errors import InputError, RaypsoError
 from raypso.launch import copies
-from raypso.launch.launchers.base import Launcher, Unreachable
+from raypso.launch.launchers.base import Launcher
 from raypso.launch.notices import say
 from raypso.launch.onsite import errand
 from raypso.launch.plan import Plan
+from raypso.launch.reach import Unreachable
 
 ERRAND = Path(errand.__file__)
 OLDEST_PYTHON = (3, 11)

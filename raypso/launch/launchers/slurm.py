@@ -9,9 +9,10 @@ from pydantic import PositiveInt, field_validator
 
 from raypso.errors import InputError
 from raypso.launch.copies import holds_run
-from raypso.launch.launchers.base import Launcher, State, Unreachable, tool
+from raypso.launch.launchers.base import Launcher, State
 from raypso.launch.onsite.errand import unmet
 from raypso.launch.plan import Plan, log_file
+from raypso.launch.reach import Unreachable, tool
 
 WARNING_SECONDS = 90
 _NO_SLURM = "Launch with --slurm from the cluster's login node."

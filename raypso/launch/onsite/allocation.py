@@ -19,6 +19,7 @@ from raypso.launch.onsite import job
 from raypso.launch.plan import JOB_MODULE
 
 _NODE = [sys.executable, "-m", "raypso.launch.onsite.node"]
+_GRACE_SECONDS = 20
 
 
 class Allocation:
@@ -33,22 +34,25 @@ class Allocation:
         # The token is this job's alone, and reaches the other nodes in srun's environment.
         os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))
         os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_USAGE_STATS_REPORT_URL="disabled")
+        os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
         with contextlib.ExitStack() as running:
             # Not under TMPDIR, which may be shared, or too long for the path of a socket.
             folder = running.enter_context(tempfile.TemporaryDirectory("", "raypso-", "/tmp", True))
             node = [*_NODE, folder, f"--num-cpus={self.cpus}"]
-            head = running.enter_context(_process([*node, "--head", "--port=0"], quiet=True))
+            head = running.enter_context(_node([*node, "--head", "--port=0"]))
             published = Path(folder, "ray_current_cluster")
             while not (published.exists() and (address := published.read_text())):
                 if self.signals or head.poll() is not None:
                     return 128 + signal.SIGTERM if self.signals else 1
                 time.sleep(0.2)
             if self.nodes > 1:
-                running.enter_context(_process([*self._srun(), *node, f"--address={address}"], quiet=True))
+                running.enter_context(_node([*self._srun(), *node, f"--address={address}"]))
             where = [f"--address={address}", f"--nodes={self.nodes}", "--shared-files"]
-            with _process([sys.executable, "-m", JOB_MODULE, *arguments, *where]) as driver:
-                while driver.poll() is None and not self.signals:
-                    time.sleep(0.2)
+            driver = subprocess.Popen([sys.executable, "-m", JOB_MODULE, *arguments, *where])
+            while driver.poll() is None and not self.signals:
+                time.sleep(0.2)
+            driver.terminate()
+            _await(driver)
             return driver.returncode
 
     def _srun(self) -> list[str]:
@@ -65,19 +69,20 @@ class Allocation:
 
 
 @contextlib.contextmanager
-def _process(command: list[str], quiet: bool = False) -> Iterator[subprocess.Popen[bytes]]:
-    process = subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL if quiet else None
-    )
+def _node(command: list[str]) -> Iterator[subprocess.Popen[bytes]]:
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
     try:
         yield process
     finally:
-        process.terminate()
-        try:
-            process.wait(60)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
+        _await(process)
+
+
+def _await(process: subprocess.Popen[bytes]) -> None:
+    try:
+        process.communicate(timeout=_GRACE_SECONDS)  # which closes a node's input
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
 
 
 def main() -> int:

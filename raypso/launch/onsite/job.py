@@ -46,6 +46,7 @@ def main(on_progress: Callable[[Progress], None]) -> int:
         status = 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         status = 128 + signal.SIGTERM
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     say(f"{LAST_WORDS} {status}")
     return status
 

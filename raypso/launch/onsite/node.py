@@ -1,15 +1,27 @@
-"""`ray start` for a machine that other jobs use too: free ports, its own folder, and never `ray stop`."""
+"""`ray start` for a machine that other jobs use too: free ports, its own folder, and never `ray stop`.
+
+It ends when its standard input does. A signal to srun would kill it before it could clear up.
+"""
 
 import atexit
+import os
 import shutil
+import signal
 import sys
+import threading
 from pathlib import Path
 
 _FREE_PORTS = ("min-worker-port", "max-worker-port", "dashboard-agent-listen-port")
 _OBJECT_STORE_BYTES = 512 << 20  # Ray would take a share of the whole machine's memory
 
 
+def _end_with_input() -> None:
+    os.read(0, 1)
+    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+
 def main() -> None:
+    os.environ["RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S"] = "0"
     from ray._private.node import Node
     from ray.scripts.scripts import start
 
@@ -20,6 +32,9 @@ def main() -> None:
     for server in ("start_api_server", "start_ray_client_server"):
         setattr(Node, server, lambda *_, **__: None)
     options += [f"--temp-dir={folder}", f"--object-store-memory={_OBJECT_STORE_BYTES}"]
+    os.environ.setdefault("TMPDIR", folder)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    threading.Thread(target=_end_with_input, daemon=True).start()
     start(["--block", *options, *(f"--{port}=0" for port in _FREE_PORTS)])
 
 

@@ -1,0 +1,22 @@
+"""Reaching a cluster through its own command-line tools, and failing to."""
+
+import subprocess
+from typing import Any
+
+from raypso.errors import InputError, RaypsoError
+
+
+class Unreachable(RaypsoError):
+    """The cluster does not answer, for now."""
+
+
+def tool(command: list[str], if_missing: str, given: bytes = b"", **options: Any) -> bytes:
+    """The output of a cluster's own command-line tool."""
+    try:
+        done = subprocess.run(command, input=given, capture_output=True, check=False, **options)
+    except FileNotFoundError:
+        raise InputError(f"{command[0]} was not found. {if_missing}") from None
+    if done.returncode:
+        complaint = (done.stderr or done.stdout).decode(errors="replace").strip()[-2000:]
+        raise Unreachable(f"{command[0]} failed: {complaint}")
+    return done.stdout

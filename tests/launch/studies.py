@@ -1,0 +1,84 @@
+"""A study whose progress the tests control, and ways to look at its runs."""
+
+import json
+
+import raypso
+from tests.launch.hosts import wait_for
+
+# An evaluation waits while its node's ~/hold names an id that it has reached, and says so in ~/held.
+MODEL = """
+import pathlib, time
+import raypso
+
+def cost(params):
+    hold, id = pathlib.Path.home() / "hold", raypso.context().id
+    while True:
+        try:
+            if id < int(hold.read_text() or 0):
+                break
+        except FileNotFoundError:
+            break
+        hold.with_name("held").touch()
+        time.sleep(0.1)
+    time.sleep(PAUSE)
+    return float((params["x"] ** 2).sum())
+"""
+
+STUDY = """
+[problem]
+objective = "model.py:cost"
+[variables]
+x = { low = -5, high = 5, size = 3 }
+[algorithm]
+name = "constriction"  # it has no schedule, so a budget can be extended without changing the search
+particles = 8
+[run]
+max_evals = 64
+seed = 1
+mode = "sync"
+"""
+
+
+def write_study(folder, pause=0.05, more=""):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "model.py").write_text(MODEL.replace("PAUSE", str(pause)))
+    (folder / "study.toml").write_text(STUDY + more)
+    return folder / "study.toml"
+
+
+def hold(hosts, from_id):
+    for host in hosts:
+        (host.home / "held").unlink(missing_ok=True)
+        (host.home / "hold.new").write_text(str(from_id))
+        (host.home / "hold.new").replace(host.home / "hold")
+
+
+def wait_until_held(hosts):
+    wait_for(lambda: all((host.home / "held").exists() for host in hosts), "evaluations on every node")
+
+
+def release(hosts):
+    for host in hosts:
+        (host.home / "hold").unlink(missing_ok=True)
+
+
+def status(host, out):
+    return json.loads(host.run("raypso", "status", out, "--json").stdout)
+
+
+def evaluations(run_dir, columns=("id", "status", "params", "value")):
+    return raypso.load(run_dir).evaluations.select(columns).to_pylist()
+
+
+def uninterrupted(folder, **settings):
+    """The evaluations of the study, run here in one go."""
+    raypso.run(write_study(folder, pause=0), folder / "run", workers=0, **settings)
+    return evaluations(folder / "run")
+
+
+def hosts_that_worked(run_dir):
+    return {row["node"].partition("/")[0] for row in evaluations(run_dir, ["node"])}
+
+
+def files_holding(text, folder):
+    return [path for path in folder.rglob("*") if path.is_file() and text.encode() in path.read_bytes()]

@@ -1,0 +1,77 @@
+import io
+import os
+import zipfile
+
+import pytest
+
+from raypso.errors import InputError
+from raypso.launch import bundle
+from raypso.study.loading import load_study
+from tests.launch.studies import write_study
+
+
+def put(folder, *names):
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(name)
+
+
+def sent(folder, **overrides):
+    return set(bundle.study_files(load_study(write_study(folder), overrides))) - {"model.py", "study.toml"}
+
+
+def simulator(*files):
+    return {"problem": {"command": ["spice"], "files": list(files)}}
+
+
+def test_ignored_files_go_and_runs_environments_and_secrets_stay(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN_PATH", str(tmp_path / "token.txt"))
+    wanted = {".gitignore", ".spiceinit", "data/größe 1.csv", "logs/notes.txt", "case/study.json"}
+    put(tmp_path, *wanted, "old/study.json", "old/journal/0.arrow", "new/launch.json", "new/logs/a.log")
+    put(tmp_path, ".git/HEAD", "env/pyvenv.cfg", "__pycache__/m.pyc", ".env", "aws.pem", "token.txt")
+    (tmp_path / ".gitignore").write_text("data/\n")
+    assert sent(tmp_path) == wanted
+
+
+def test_exclude_takes_names_paths_and_wildcards(tmp_path):
+    put(tmp_path, "a.raw", "deep/b.raw", "deep/c.txt", "deep/d.txt", "plots/e.png", "waves/f.dat")
+    assert sent(tmp_path, cluster={"exclude": ["*.raw", "deep/c.txt", "plots/", "waves"]}) == {"deep/d.txt"}
+
+
+def test_what_the_study_names_goes_even_if_hidden_or_excluded(tmp_path):
+    put(tmp_path, ".models/n.lib", "p.lib", "q.raw")
+    overrides = simulator(".models", "*.lib") | {"cluster": {"exclude": ["*.lib", "*.raw", "study.toml"]}}
+    assert sent(tmp_path, **overrides) == {".models/n.lib", "p.lib"}
+
+
+def test_links_are_followed_but_not_in_a_circle(tmp_path):
+    put(tmp_path, "pdk/n.lib", "study/own.txt")
+    (tmp_path / "study/pdk").symlink_to("../pdk")
+    (tmp_path / "study/again").symlink_to(".")
+    (tmp_path / "study/broken").symlink_to("nowhere")
+    assert sent(tmp_path / "study") == {"own.txt", "pdk/n.lib"}
+
+
+def test_a_file_outside_the_folder_is_refused_unless_its_path_is_absolute(tmp_path):
+    put(tmp_path, "pdk/n.lib")
+    with pytest.raises(InputError, match=r"problem.files: \.\./pdk/n.lib is outside .* symbolic link"):
+        sent(tmp_path / "study", **simulator("../pdk/n.lib"))
+    assert not sent(tmp_path / "study", **simulator(str(tmp_path / "pdk/n.lib")))
+
+
+def test_an_oversized_folder_is_refused_by_naming_what_is_large(tmp_path):
+    put(tmp_path, "waves/all.raw")
+    with (tmp_path / "waves/all.raw").open("r+b") as file:
+        file.truncate(300 << 20)
+    with pytest.raises(InputError, match=r"waves \(300 MiB\).*exclude"):
+        sent(tmp_path)
+
+
+def test_a_zip_keeps_a_program_executable_and_ignores_file_times(tmp_path):
+    put(tmp_path, "run.sh")
+    (tmp_path / "run.sh").chmod(0o700)
+    packed = bundle.zipped({"run.sh": tmp_path / "run.sh", "note": b"text"})
+    modes = {m.filename: m.external_attr >> 16 & 0o777 for m in zipfile.ZipFile(io.BytesIO(packed)).filelist}
+    assert modes == {"run.sh": 0o755, "note": 0o644}
+    os.utime(tmp_path / "run.sh", (0, 0))
+    assert bundle.zipped({"note": b"text", "run.sh": tmp_path / "run.sh"}) == packed

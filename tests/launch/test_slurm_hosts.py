@@ -1,0 +1,86 @@
+"""`--slurm` and cluster/slurm.sbatch, on real Slurm with two nodes of two CPUs."""
+
+import json
+
+import pytest
+
+from tests.launch import studies
+from tests.launch.hosts import REPOSITORY, wait_for
+from tests.launch.services import start_slurm
+
+pytestmark = pytest.mark.cluster
+
+LAUNCH = ("raypso", "launch", "/mnt/shared/study", "--slurm", "--nodes", 2, "--cpus", 1)
+
+
+@pytest.fixture(scope="module")
+def hosts(lab):
+    login, *nodes = (lab.boot(name, "with-raypso") for name in ("laptop", "node1", "node2"))
+    start_slurm(login, nodes)
+    studies.write_study(lab.shared / "study")
+    return login, nodes
+
+
+def left_behind(nodes):
+    processes = [line for node in nodes for line in node.command_lines() if "ray" in line]
+    return processes + [folder for node in nodes for folder in node.disk.glob("tmp/ray*")]
+
+
+def test_what_slurm_refuses_is_explained(hosts):
+    refused = hosts[0].run(*LAUNCH, "--partition", "long", status=2).stderr
+    assert "invalid partition" in refused.lower() and "sinfo" in refused
+
+
+def test_a_job_continues_after_its_time_limit_beside_another_on_the_same_nodes(lab, hosts, tmp_path):
+    login, nodes = hosts
+    name = "it's 100%j $(id) é"
+    out, neighbour = f"/mnt/shared/{name}", lab.shared / "neighbour"
+    studies.hold(nodes, 20)
+    options = ("--time", "1:00:00", "--partition", "short", "--account", "lab", "--out", out)
+    job = json.loads(login.run(*LAUNCH, *options, "--detach", "--json").stdout)["job"]
+    template = ("--cpus-per-task=1", "--chdir=/mnt/shared", REPOSITORY / "cluster/slurm.sbatch")
+    login.run("sbatch", *template, "study/study.toml", "--out", "neighbour")
+
+    def both_wait():
+        runs = (lab.shared / name, neighbour)
+        return all((run / "study.json").exists() and len(studies.evaluations(run)) == 20 for run in runs)
+
+    wait_for(both_wait, "both jobs")
+    assert studies.status(login, out)["state"] == "running"
+
+    # With the limit this near, Slurm itself sends its warning.
+    number = login.run("squeue", "--noheader", f"--name={job}", "--format=%i").stdout.strip()
+    spent = login.run("squeue", "--noheader", f"--name={job}", "--format=%M").stdout.strip()
+    minutes, seconds = map(int, spent.split(":"))
+    login.run("scontrol", "update", f"JobId={number}", f"TimeLimit={minutes + 1 + (seconds > 5)}")
+    wait_for(lambda: "Restarts=1" in login.run("scontrol", "show", "job", number).stdout, "the requeue")
+    login.run("scontrol", "update", f"JobId={number}", "TimeLimit=60")
+    studies.release(nodes)
+
+    log = login.run("raypso", "logs", out, "--follow").stdout
+    assert "The time limit is near" in log and "ended with status 143" in log
+    wait_for(lambda: not login.run("squeue", "--noheader").stdout, "the neighbour")
+    expected = studies.uninterrupted(tmp_path)
+    for run in (lab.shared / name, neighbour):
+        assert studies.evaluations(run) == expected
+        assert studies.hosts_that_worked(run) == {"node1", "node2"}
+    assert not left_behind(nodes)
+
+
+def test_a_job_survives_preemption_and_stops_at_a_checkpoint(lab, hosts, tmp_path):
+    login, nodes = hosts
+    out, run = "/mnt/shared/preempted", lab.shared / "preempted"
+    studies.hold(nodes, 12)
+    login.run(*LAUNCH, "--out", out, "--detach")
+    studies.wait_until_held(nodes)
+    (number,) = login.run("squeue", "--noheader", "--format=%i").stdout.split()
+    login.run("scontrol", "requeue", number)
+    wait_for(lambda: not left_behind(nodes), "the job to give up its nodes", 60)
+    studies.hold(nodes, 28)
+    wait_for(lambda: len(studies.evaluations(run)) == 28, "the job to continue")
+
+    assert "holds 28 evaluations" in login.run("raypso", "stop", out).stderr
+    assert not login.run("squeue", "--noheader").stdout and not left_behind(nodes)
+    studies.release(nodes)
+    login.run("raypso", "resume", out, "--workers", 0)
+    assert studies.evaluations(run) == studies.uninterrupted(tmp_path)
