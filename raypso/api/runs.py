@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from raypso.api.keywords import dotted, study_of
 from raypso.api.result import Result
 from raypso.driver.conduct import conduct
@@ -41,7 +43,7 @@ def minimize(
     `variables` is (low, high) pairs, and the objective takes a NumPy vector; or a dict as in a study's
     [variables], and it takes a dict. `settings` are a study's keys: `constraints`, `algorithm`,
     `particles`, `islands`, `noisy`, `vectorized` and those of [run]. `callback` is given the `Result` so
-    far after each generation, and stops the run by returning true.
+    far after each generation, and stops the run by returning True.
     """
     return _optimize(objective, variables, args, settings | {"minimize": output}, run_dir, callback, address)
 
@@ -179,9 +181,10 @@ def _hooks(callback: Callback | None) -> Hooks:
 
     def each_generation(driver: Driver) -> bool:
         try:
-            return bool(callback(Result(driver.history, driver.search.standing, driver.progress(), None)))
+            answer = callback(Result(driver.history, driver.search.standing, driver.progress(), None))
         except StopIteration:
             return True
+        return answer is True or answer is np.True_  # not whatever a logging call happens to return
 
     return Hooks(each_generation)
 

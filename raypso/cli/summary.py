@@ -38,7 +38,8 @@ def as_text(result: "Result") -> str:
 
 def how_to_go_on(result: "Result") -> str:
     """The command that resumes the run, and lifts the rule that ended it."""
-    ending, run = result._progress.message, result._study.settings.run
+    run, progress = result._study.settings.run, result._progress
+    ending = progress.message if progress.state == "finished" else ""
     if "exhausted" in ending:
         return "Nothing is left to try."
     command = f"To go on: raypso resume {shlex.quote(str(result.run_dir))}"

@@ -1,4 +1,4 @@
-"""Noticing a run in which nothing succeeds."""
+"""Noticing that nothing has succeeded for long, as when a model is broken or a licence has run out."""
 
 import logging
 
@@ -16,23 +16,28 @@ class FailureWatch:
     """It starts afresh on resume, so a run goes on once its objective is mended."""
 
     def __init__(self, particles: int) -> None:
-        self.first_error = ""
+        self.first_error = ""  # of the current streak
         self._particles = particles
-        self._failures = 0
-        self._lacking = 0  # failures for want of an output that the study names
+        self._streak = 0
+        self._lacking = 0  # failures in it for want of an output that the study names
 
     def note(self, batch: Evaluated) -> None:
         for id, (status, error) in batch.failures.items():
-            if not self._failures:
+            if not self.first_error:
                 log.info("Evaluation %d is the first to fail (%s): %s", id, status, error)
+            if not self._streak:
                 self.first_error = error
-            self._failures += 1
+            self._streak += 1
             self._lacking += MISSING in error
+        if len(batch.failures) < len(batch.ids):
+            self._streak = self._lacking = 0
 
-    def verdict(self, last: bool) -> str | None:
-        """Why to stop, given that nothing has succeeded. `last` says that the run is ending anyway."""
-        if self._lacking == self._failures > 0 and (last or self._lacking >= 2 * self._particles):
-            raise InputError(self.first_error.splitlines()[0])
-        if self._failures >= max(_FEWEST_TRIES, _GENERATIONS * self._particles):
-            return f"stopped after {self._failures} failures"
+    def verdict(self) -> str | None:
+        if self._streak >= max(_FEWEST_TRIES, _GENERATIONS * self._particles):
+            return f"stopped after {self._streak} failures in a row"
         return None
+
+    def blame_study(self, last: bool) -> None:
+        """Given that nothing ever succeeded: is an output misnamed? `last` says that the run is over."""
+        if self._lacking == self._streak > 0 and (last or self._lacking >= 2 * self._particles):
+            raise InputError(self.first_error.splitlines()[0])

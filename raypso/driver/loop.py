@@ -121,8 +121,7 @@ class Driver:
         if batch.folders:
             self._folders.keep(batch, self.search.standing.id)
         self._want_folders()
-        if batch.failures:
-            self._failures.note(batch)
+        self._failures.note(batch)
 
     def _want_folders(self) -> None:
         if self._executor:
@@ -132,7 +131,11 @@ class Driver:
     def _is_over(self) -> bool:
         reason = self.search.ending()
         if self.search.standing.id < 0:
-            reason = reason or self._failures.verdict(last=False)
+            self._failures.blame_study(last=False)
+        if not reason and (verdict := self._failures.verdict()):
+            cause = f", the first with: {self._failures.first_error}" if self.search.standing.id >= 0 else ""
+            self.state, self.message = "failed", verdict + cause
+            return True
         if self._hooks.each_generation and self._generation_is_over(bool(reason)):
             self._called_back = self.search.standing.count
             if self._hooks.each_generation(self):
@@ -158,4 +161,4 @@ class Driver:
         if self._keeper:
             self._keeper.checkpoint(self.search)
         if self.state == "finished" and self.search.standing.id < 0:
-            self._failures.verdict(last=True)
+            self._failures.blame_study(last=True)

@@ -8,9 +8,8 @@ import pyarrow as pa
 
 from raypso.study.evaluated import Evaluated
 from raypso.study.goal import Column
-from raypso.study.guesses import choice_text
 from raypso.study.study import Study
-from raypso.study.variables import Variable
+from raypso.study.variables import Variable, choice_text
 from raypso.swarm.ordering import VALUE, VIOLATION, Array
 
 _FLOAT, _TEXT, _BOOL, _VECTOR = pa.float64(), pa.string(), pa.bool_(), pa.list_(pa.float64())

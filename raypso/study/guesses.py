@@ -1,6 +1,5 @@
 """Starting guesses, as rows of values."""
 
-import json
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from raypso.errors import InputError, suggest
 from raypso.study.fields import plain, to_number, to_whole
 from raypso.study.space import Space
-from raypso.study.variables import Variable
+from raypso.study.variables import Variable, choice_text
 from raypso.swarm.ordering import Array
 
 _BOOLS = {"true": 1, "yes": 1, "on": 1, "1": 1, "1.0": 1, "false": 0, "no": 0, "off": 0, "0": 0, "0.0": 0}
@@ -29,11 +28,6 @@ def encode(space: Space, guess: Any, where: str) -> Array:
         except ValueError as error:
             raise InputError(f"{where}: {name} {error}") from None
     return row
-
-
-def choice_text(choice: Any) -> str:
-    """A choice as text, where choices of different types share a column."""
-    return choice if isinstance(choice, str) else json.dumps(choice, ensure_ascii=False)
 
 
 def _elements(variable: Variable, given: Any) -> list[float]:

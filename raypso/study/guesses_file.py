@@ -8,9 +8,8 @@ from typing import Any
 
 from raypso.errors import InputError, suggest
 from raypso.study import limits
-from raypso.study.guesses import choice_text
 from raypso.study.space import Space
-from raypso.study.variables import Variable
+from raypso.study.variables import Variable, choice_text
 from raypso.text.decoding import SAVE_AS_UTF8, UNDECODED, fold, printable
 from raypso.text.numbers import parse_number
 from raypso.text.table import read_table

@@ -11,6 +11,11 @@ from raypso.study.fields import AnyCase, Count, Numbers, Table
 from raypso.swarm.ordering import Array
 
 
+def choice_text(choice: Any) -> str:
+    """A choice as text, where choices of different types share a column."""
+    return choice if isinstance(choice, str) else json.dumps(choice, ensure_ascii=False)
+
+
 class Variable(Table):
     type: Annotated[Literal["real", "int", "bool", "permutation"], AnyCase] = "real"
     low: Numbers | None = None
@@ -56,7 +61,7 @@ class Variable(Table):
             texts = [json.dumps(float(c) if type(c) is int else c, allow_nan=False) for c in choices]
         except (TypeError, ValueError, OverflowError):
             raise ValueError("choices must be finite numbers, text or lists. Give others a name.") from None
-        if len(set(texts)) < len(texts):
+        if len(set(texts)) < len(texts) or len(set(map(choice_text, choices))) < len(choices):
             raise ValueError("choices lists the same value twice. Keep one.")
 
     def _check_range(self) -> None:

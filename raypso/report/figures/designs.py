@@ -1,6 +1,7 @@
 """Where the good designs are: the value against each variable, and the Pareto front."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,10 +11,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from raypso.report.digest import Digest, Element, evenly
 from raypso.report.figures import style
 from raypso.store.rows import matrix
-from raypso.study.guesses import choice_text
+from raypso.study.variables import choice_text
 from raypso.swarm.ordering import VALUE, Array
 
-_DOTS = {"s": 7, "linewidths": 0, "rasterized": True}
+_DOTS: dict[str, Any] = {"s": 7, "linewidths": 0, "rasterized": True}
 _SHOWN_SHARE = 0.95  # of the values; the worst would squash the rest
 _CHOICE_TICKS = 6
 _PAIRED_OBJECTIVES = 6
@@ -38,7 +39,7 @@ def variables(run: Digest) -> Figure | None:
             if rows.any():
                 axes.scatter(x[rows], y[rows], color=colour, alpha=0.6, label=label, **_DOTS)
         if lost.any():
-            top = {"transform": axes.get_xaxis_transform(), "rasterized": True}
+            top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "rasterized": True}
             axes.plot(x[lost], np.full(lost.sum(), 0.97), "|", color=style.RED, label="failed", **top)
         if len(best_y):
             size = {"s": 45, "edgecolors": "black", "linewidths": 0.7} if len(best_y) == 1 else _DOTS
@@ -72,9 +73,9 @@ def pareto(runs: list[Digest]) -> Figure | None:
             rows = runs[0].sampled[runs[0].feasible[runs[0].sampled]]
             others = style.in_user_sign(runs[0], runs[0].objectives[rows]).T[list(pair)]
             axes.scatter(*others, color=style.GREY, label="other feasible designs", zorder=0.9, **_DOTS)
-        for index, set_label in zip(pair, (axes.set_xlabel, axes.set_ylabel), strict=True):
+        for index, axis in zip(pair, (axes.xaxis, axes.yaxis), strict=True):
             aim = "minimised" if runs[0].study.goal.signs[index] > 0 else "maximised"
-            set_label(f"{style.objective_name(runs, index)} ({aim})")
+            axis.set_label_text(f"{style.objective_name(runs, index)} ({aim})")
         axes.locator_params(nbins=5 if pairs[1:] else 8)
     style.legend(figure, grid[0])
     return figure
@@ -90,7 +91,7 @@ def _highlights(run: Digest) -> tuple[Array, Array, str]:
         return run.plotted_values(matrix(run.front, "position")), _front(run)[:, 0], "Pareto front"
     if run.result.x is None:
         return run.sample[:0], np.empty(0), ""
-    x = run.result._values[:, [element.index for element in run.elements]]
+    x = run.result._values[:, [element.column for element in run.elements]]
     return x, np.clip([run.result.fun], -1e150, 1e150), "best" if run.result.feasible else "least infeasible"
 
 
@@ -107,12 +108,14 @@ def _frame(axes: Axes, y: Array) -> None:
 
 def _variable_axis(axes: Axes, run: Digest, element: Element) -> None:
     space, variable = run.study.space, run.study.space.variables[element.variable]
-    low, high = np.clip([space.low[element.index], space.high[element.index]], -1e150, 1e150)
+    low, high = np.clip([space.low[element.column], space.high[element.column]], -1e150, 1e150)
     axes.set_xlabel(style.literal(element.name + (f" ({variable.unit})" if variable.unit else ""), 22))
     if choices := [False, True] if variable.type == "bool" else variable.choices:
         ticks = evenly(len(choices), _CHOICE_TICKS)
         labels = [style.literal(choice_text(choices[tick]), 12) for tick in ticks]
-        slant = {"rotation": 35, "ha": "right"} if len(labels) * max(map(len, labels)) > 20 else {}
+        slant: dict[str, Any] = (
+            {"rotation": 35, "ha": "right"} if len(labels) * max(map(len, labels)) > 20 else {}
+        )
         axes.set_xticks(ticks, labels, **slant)
         axes.set_xlim(low - 0.5, high + 0.5)
         return
