@@ -1,4 +1,4 @@
-"""The default algorithm."""
+"""The default algorithm. docs/auto.md explains it."""
 
 from raypso.swarm.auto.search import GuidedSwarm
 from raypso.swarm.preset import Preset
@@ -11,7 +11,7 @@ AUTO = Preset("The default: a swarm that learns the problem's shape, guided by a
 def choose(task: Task) -> Preset:
     """The method that suits this task."""
     if task.objectives > 1:
-        return PRESETS.get("mopso", AUTO)
+        return PRESETS["mopso"]
     if "permutation" in task.kinds:
-        return PRESETS.get("permutation", AUTO)
+        return PRESETS["permutation"]
     return AUTO

@@ -12,17 +12,17 @@ from raypso.swarm.ordering import Array
 from raypso.swarm.state import Stateful
 
 MOST_CORRELATED = 100  # in more dimensions, it learns only a width for each coordinate
-OVERHANG = 1.0  # the widths by which the mean may leave the cube, so that most draws can sit on a wall
 WIDEST = 0.4
 
 
 class Cloud(Stateful):
     """A draw is mean + width * (z @ root), where z is standard normal and root² is a correlation matrix."""
 
-    def __init__(self, mean: Array, width: float, floor: Array) -> None:
+    def __init__(self, mean: Array, width: float, floor: Array, inset: Array) -> None:
         d = len(mean)
         self.mean = mean.copy()
         self.floor = floor  # the least widths, which keep discrete variables moving
+        self._inset = inset  # how far the mean keeps from the walls, to stay within reach of a second value
         self.width = np.maximum(width, floor)
         self.root = np.eye(d) if 1 < d <= MOST_CORRELATED else None
         self.inverse_root = self.root
@@ -30,7 +30,25 @@ class Cloud(Stateful):
         self.paths = np.zeros((3, d))  # recent travel, for the size, the correlation and the widths
 
     def place(self, z: Array) -> Array:
-        return self.mean + self.stretch(z)
+        return self._confine(self.mean + self.stretch(z))
+
+    def _confine(self, x: Array) -> Array:
+        """Brings points into the cube along the cloud's own axes, so that they stay in a narrow valley."""
+        if self.root is not None and self.elongation > 3:
+            held = np.zeros(x.shape, bool)
+            for _ in range(8):
+                excess = (x.clip(0, 1) - x) / self.width
+                outside = np.abs(excess) > 1e-6
+                if not len(rows := np.flatnonzero(outside.any(axis=1))):
+                    break
+                held |= outside
+                walls = np.flatnonzero(held[rows].any(axis=0))
+                mask, correlation = held[rows][:, walls], self.root[walls] @ self.root
+                system = correlation[:, walls] * (mask[:, None] & mask[..., None])
+                system += np.eye(len(walls)) * (~mask[:, None] + 1e-9)
+                force = np.linalg.solve(system, excess[rows][:, walls, None])[..., 0]
+                x[rows] += self.width * ((force * mask) @ correlation)
+        return x.clip(0, 1)
 
     def stretch(self, z: Array) -> Array:
         return self.width * (z if self.root is None else z @ self.root)
@@ -46,39 +64,42 @@ class Cloud(Stateful):
         longest = np.sqrt(d) + 2 * d / (d + 2)
         return z * (longest / np.maximum(np.linalg.norm(z, axis=1, keepdims=True), longest))
 
-    def learn(self, z: Array) -> None:
-        """Move, resize and reshape, given draws in order from best to worst."""
-        count, d = z.shape
-        rates = _rates(count, d)
+    def learn(self, draws: Array, points: Array) -> None:
+        """Move, resize and reshape, given draws and where they landed, from best to worst.
+
+        The correlation learns from the draws alone, or a wall would flatten the cloud against itself.
+        """
+        count, d = draws.shape
+        rates, z = _rates(count, d), self.whiten(points - self.mean)
         step = rates.weights[: count // 2] @ z[: count // 2]
-        target = self.place(step)
-        mean = target.clip(-OVERHANG * self.width, 1 + OVERHANG * self.width)
-        self.mean = mean
+        self.mean = (self.mean + self.stretch(step)).clip(self._inset, 1 - self._inset)
 
         self.paths *= 1 - rates.fading
         self.paths[0] += rates.gain[0] * step
         length = np.sqrt(self.paths[0] @ self.paths[0] / d) / (1 - 1 / (4 * d) + 1 / (21 * d * d))
         if length < 1.4 + 2 / (d + 1):
             self.paths[1:] += rates.gain[1:] * step
-        weights = rates.weights.copy()
-        weights[count // 2 :] *= d / np.maximum(np.square(z[count // 2 :]).sum(axis=1), 1e-9)
-        total = rates.weights.sum()
-        spread = rates.one[1] * (self.paths[2] ** 2 - 1) + rates.many[1] * (weights @ z**2 - total)
-        growth = min(rates.sizing * (length - 1), 1.0)
+        growth, total = min(rates.sizing * (length - 1), 1.0), rates.weights.sum()
+        spread = rates.one[1] * (self.paths[2] ** 2 - 1) + rates.many[1] * (rates.weigh(z) @ z**2 - total)
         self.width = self.width * np.exp(growth + spread.clip(-1, 1) / (2 * max(1.0, self.elongation - 1)))
         if self.root is not None:
-            change = (
-                rates.many[0] * (z.T * weights) @ z + rates.one[0] * self.paths[1] * self.paths[1, :, None]
-            )
+            change = rates.many[0] * (draws.T * rates.weigh(draws)) @ draws
+            change += rates.one[0] * np.outer(self.paths[1], self.paths[1])
             change.flat[:: d + 1] -= rates.many[0] * total + rates.one[0]
-            self._reshape(change)
-        self.width = self.width.clip(self.floor, np.maximum(self.floor, WIDEST))
+            self._reshape(self.root, change)
 
-    def _reshape(self, change: Array) -> None:
+        excess = np.maximum(self.width / WIDEST, 1)
+        apart = 1 / max(1.0, self.elongation - 1)  # capping one width alone would tilt a long cloud
+        self.width = np.maximum(self.width / excess**apart / excess.max() ** (1 - apart), self.floor)
+
+    def resize(self, factor: float) -> None:
+        self.width = np.maximum(self.width * factor, self.floor)
+
+    def _reshape(self, root: Array, change: Array) -> None:
         if np.square(change).sum() > 0.75**2:  # keep the covariance positive definite
             change *= 0.75 / max(0.75, -np.linalg.eigvalsh(change)[0])
         change.flat[:: len(change) + 1] += 1
-        covariance = self.root @ change @ self.root
+        covariance = root @ change @ root
         scale = np.sqrt(covariance.diagonal())
         values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
         axes = np.sqrt(np.maximum(values, 1e-14 * values[-1]))
@@ -94,6 +115,11 @@ class _Rates(NamedTuple):
     sizing: float
     one: Array  # of the path's update, for the correlation and for the widths
     many: Array  # of the draws' update, likewise
+
+    def weigh(self, z: Array) -> Array:
+        """The weights, with each negative one scaled as if its draw were of the usual length."""
+        usual = z.shape[1] / np.maximum(np.square(z).sum(axis=1), 1e-9)
+        return np.where(self.weights < 0, self.weights * usual, self.weights)
 
 
 @functools.lru_cache(maxsize=64)

@@ -14,32 +14,42 @@ KNEES = np.array([1.0, 1.0, 4.0, 4.0, 1.0, 8.0])
 # Warpings asinh(k·g) / k of a constraint g, whose median size is 1. They keep its sign.
 BENDS = np.array([1e-9, 0.03, 0.1, 0.3, 1.0, 3.0])
 MOST_CONSTRAINTS = 60
+RANDOM = 0.7  # failures are taken to strike at random if noise explains this share of their variance
 
 
 class Model:
     """Predicts rows of the warped objective, then each limit that is in play (met when <= 0)."""
 
-    def __init__(self, x: Array, outcomes: Array, cloud: Cloud, size: int, tunings: list[Tuning]) -> None:
+    def __init__(
+        self, x: Array, outcomes: Array, cloud: Cloud, centre: Array, size: int, tunings: list[Tuning]
+    ) -> None:
         self.frame = copy.copy(cloud)
-        self.centre = cloud.mean.clip(0, 1)
+        self.centre = centre
         z = cloud.whiten(x - self.centre)
         distances = np.linalg.norm(z, axis=1)
         nearest = distances.argsort(kind="stable")
-        lost = failed(outcomes)
+        lost = failed(outcomes) | _penalised(outcomes[:, VALUE])
         used = nearest[~lost[nearest]][:size][::-1]
         self.radius = max(float(distances[used[len(used) // 2]]), 1e-9)
         used = used[distances[used] <= 1e3 * self.radius]
 
+        self.span = max(float(np.median(np.linalg.norm((x[used] - self.centre) / cloud.width, axis=1))), 1e-9)
         warped, log_slopes = _warp_objective(outcomes[used, VALUE])
         limits, limit_slopes, self.units = _warp_constraints(outcomes[used, VALUE + 1 :])
         warped, log_slopes = np.dstack((warped, limits)), np.dstack((log_slopes, limit_slopes))
-        self.process = Process(z[used] / self.radius, warped, log_slopes, tunings[0])
+        self.process = Process(self._local(x[used]), warped, log_slopes, tunings[0])
 
         self.hazard = None
         around = nearest[: len(used)][::-1]
         if lost[around].sum() > 1:
             signs = np.where(lost[around], 1.0, -1.0)[:, None, None]
-            self.hazard = Process(z[around] / self.radius, signs, np.zeros_like(signs), tunings[1])
+            self.hazard = Process(self._local(x[around]), signs, np.zeros_like(signs), tunings[1])
+            if self.hazard.scale[0] ** 2 * self.hazard.noise > RANDOM * signs.var():
+                self.hazard = None
+
+    @property
+    def limits(self) -> int:
+        return len(self.units) + (self.hazard is not None)
 
     def predict(self, x: Array) -> Array:
         z = self._local(x)
@@ -49,15 +59,30 @@ class Model:
     def doubt(self, x: Array) -> Array:
         """The typical error in each column of a prediction near these points."""
         doubt = self.process.doubt(self._local(x))
-        return doubt if self.hazard is None else np.append(doubt, 0.0)
+        return doubt if self.hazard is None else np.append(doubt, self.hazard.doubt(self._local(x)))
 
     def outcomes(self, rows: Array) -> Array:
         """Predictions as outcomes, fit for ordering."""
-        units = self.units if self.hazard is None else np.append(self.units, 1e6)
-        return np.column_stack((np.maximum(rows[:, 1:], 0) @ units, rows[:, 0]))
+        violation = np.maximum(rows[:, 1 : 1 + len(self.units)], 0) @ self.units
+        if self.hazard is not None:
+            violation[rows[:, -1] > 0] = np.inf
+        return np.column_stack((violation, rows[:, 0]))
 
     def _local(self, x: Array) -> Array:
-        return self.frame.whiten(x - self.centre) / self.radius
+        steps = x - self.centre
+        return np.array(
+            [self.frame.whiten(steps) / self.radius, steps / (self.frame.width * self.span)]
+        ).clip(-1e3, 1e3)
+
+
+def _penalised(values: Array) -> Array:
+    """Values beyond a cliff, such as the 1e20 that an objective returns in place of failing."""
+    rising = np.sort(values[np.isfinite(values)]) / 2
+    if len(rising) > 9 and (at := np.diff(rising).argmax()) >= 8:
+        below, jump, above = np.diff(rising[[0, at, at + 1, -1]])
+        if jump > above and jump / 100 > below > 0:
+            return values / 2 > rising[at]
+    return np.zeros(len(values), bool)
 
 
 def _warp_objective(values: Array) -> tuple[Array, Array]:

@@ -1,123 +1,129 @@
-"""A Gaussian process whose kernel is a quadratic trend plus a Matérn residual, tuned as the run goes."""
+"""A Gaussian process whose kernel is a quadratic trend plus a smooth residual, tuned as the run goes."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from raypso.swarm.ordering import Array
 from raypso.swarm.state import Stateful
 
-# The settings. Logarithms of the weights of the cross terms, the squares and the residual; of the
-# residual's length; of the noise beside the residual; then how the residual grows with distance.
-START = np.array([-2.0, -2.0, -3.0, 0.5, -6.0, 0.5])
-LOWEST = np.array([-14.0, -14.0, -26.0, -1.5, -22.0, 0.0])
-HIGHEST = np.array([4.0, 4.0, 8.0, 2.5, 5.0, 1.5])
-STRIDE = np.array([1.5, 1.5, 2.0, 0.3, 2.0, 0.15])  # the longest step in each, in one fit
+# The logarithm of each setting: its start, its least, its greatest, and its longest step in one fit.
+SETTINGS = [
+    (-2, -14, 4, 1.5),  # the weight of the trend's cross terms
+    (-2, -14, 4, 1.5),  # of its squares
+    (-8, -32, 4, 2),  # of noise
+    *[(-2, -26, 8, 2)] * 2,  # of the residual, in each view
+    *[(2.5, -1, 7, 0.6)] * 2,  # the residual's squared length, in each view
+]
+RELEVANCE = (0, -3, 3, 0.15)  # then one for each coordinate of the second view
 NEAR = 0.5  # the share of the points on which a fit is judged
-CORE = 0.2
 
 
 class Tuning(Stateful):
     """The kernel's settings, which take one step up the likelihood (by Rprop) in each fit."""
 
-    def __init__(self) -> None:
-        self.settings = START.copy()
-        self.step = np.zeros(len(START))
+    def __init__(self, d: int) -> None:
+        self.settings, self._lowest, self._highest, self._stride = np.array(
+            SETTINGS + [RELEVANCE] * d
+        ).T.copy()
+        self.step = np.zeros(len(self.settings))
 
     def climb(self, slope: Array) -> None:
         sign = np.sign(np.nan_to_num(slope))
         size = np.abs(self.step) * np.where(sign * self.step > 0, 1.4, 0.5)
-        self.step = sign * np.where(self.step == 0, STRIDE, size.clip(STRIDE / 8, STRIDE))
-        self.settings = (self.settings + self.step).clip(LOWEST, HIGHEST)
+        self.step = sign * np.where(self.step == 0, self._stride, size.clip(self._stride / 8, self._stride))
+        self.settings = (self.settings + self.step).clip(self._lowest, self._highest)
+
+
+class _Points(NamedTuple):
+    whitened: Array
+    features: Array  # of the trend, apart from its cross terms
+    left: Array  # in each view, left @ right.T is 1 + (distance / length)²
+    right: Array
 
 
 class Process:
     """Fits several columns of values at once, each under the likeliest of its warpings.
 
-    `z` holds points about 1 from the origin, the furthest first. `warped` is points × warpings × columns,
-    and `log_slopes` the logarithm of each warping's derivative there.
+    `views` holds the points twice, whitened and merely scaled: about 1 from the origin, the furthest first.
+    `warped` is points × warpings × columns, and `log_slopes` the logarithm of each warping's derivative.
     """
 
-    def __init__(self, z: Array, warped: Array, log_slopes: Array, tuning: Tuning) -> None:
-        from scipy.linalg import lapack
-
+    def __init__(self, views: Array, warped: Array, log_slopes: Array, tuning: Tuning) -> None:
         n, _, columns = warped.shape
-        self.cross, self.squares, self.residual, self.length, self.noise = np.exp(tuning.settings[:5])
-        self.growth = tuning.settings[5]
-        self.z, self.norms = z, np.square(z).sum(axis=1)
-        self.features = self._features(z, self.norms)
-        self.amplitude = self._amplitude(self.norms)
-
-        dots = z @ z.T
-        r = self._distances(dots, self.norms, self.norms)
-        decay = np.exp(-r) * self.amplitude * self.amplitude[:, None]
-        residual = decay * (1 + r * (1 + r / 3))
-        cross = self.cross * dots * dots
-        noise = self.noise * self.amplitude**2
-        kernel = self.features @ self.features.T + cross + residual
-        diagonal = kernel.diagonal().copy()
-        for jitter in 10.0 ** np.arange(-14, 1, 2):
-            kernel.flat[:: n + 1] = diagonal * (1 + jitter) + noise
-            factor, trouble = lapack.dpotrf(kernel.T, lower=True)
-            if not trouble:
-                break
-        self.whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        settings = np.exp(tuning.settings)
+        self.cross, self.squares, self.noise = settings[:3]
+        self.residuals, self.lengths = settings[3:5], settings[5:7, None, None]
+        self.relevance = np.array([np.ones(views.shape[2]), settings[7:]])[:, None]
+        self.points = self._prepare(views)
+        kernel, cross, bumps = self._kernel(self.points, self.points)
+        self.whitener = _inverse_factor(kernel, self.noise)
 
         # Judge by how well the far points foretell the near ones, where the search goes on.
         far = int(n * (1 - NEAR))
         surprises = (self.whitener @ warped.reshape(n, -1)).reshape(warped.shape)
-        variances = np.square(surprises[far:]).mean(axis=0) + 1e-300
-        self.warping = (log_slopes[far:].mean(axis=0) - np.log(variances) / 2).argmax(axis=0)
-        surprise = surprises[:, self.warping, np.arange(columns)]
-        self.scale = np.sqrt(variances[self.warping, np.arange(columns)])
+        variances = np.square(surprises[far:]).mean(axis=0) + 1e-100
+        warping = (log_slopes[far:].mean(axis=0) - np.log(variances) / 2).argmax(axis=0)
+        surprise = surprises[:, warping, np.arange(columns)]
+        self.scale = np.sqrt(variances[warping, np.arange(columns)])
         self.weights = self.whitener.T @ surprise
 
-        near = self.whitener[far:]
-        a = near.T @ (surprise[far:] / self.scale)
-        b = self.whitener[:far].T @ (surprise[:far] / self.scale)
-        pull = a @ (a + 2 * b).T / columns - near.T @ near  # the likelihood's slope in the kernel
-        by_point = (pull * residual).sum(axis=1) + (pull.T * residual).sum(axis=1)
-        by_point = by_point / 2 + pull.diagonal() * noise
-        squares = z * z
-        slope = [
-            np.vdot(pull, cross),
-            np.vdot(pull @ squares, squares),
-            by_point.sum(),
-            np.vdot(pull, decay * r * r * (1 + r)),
-            pull.diagonal() @ noise,
-            by_point @ np.log(CORE + self.norms),
-        ]
-        tuning.climb(np.array(slope))
+        slope = self._slope(surprise / self.scale, far, views[1], cross, bumps)
+        slope[7:] -= tuning.settings[7:]  # a prior, that coordinates matter alike
+        tuning.climb(slope)
 
-    def predict(self, z: Array) -> Array:
-        return self._kernel(z, self.z, self.norms, self.features, self.amplitude) @ self.weights
+    def predict(self, views: Array) -> Array:
+        return self._kernel(self._prepare(views), self.points)[0] @ self.weights
 
-    def doubt(self, z: Array) -> Array:
+    def doubt(self, views: Array) -> Array:
         """For each column, the typical error of a prediction here, apart from what all of these share."""
-        norms = np.square(z).sum(axis=1)
-        amplitude = self._amplitude(norms)
-        known = self._kernel(z, self.z, self.norms, self.features, self.amplitude)
+        points = self._prepare(views)
+        known, prior = self._kernel(points, self.points)[0], self._kernel(points, points)[0]
         known = (known - known.mean(axis=0)) @ self.whitener.T
-        prior = self._kernel(z, z, norms, self._features(z, norms), amplitude)
-        variance = (prior.trace() - prior.sum() / len(z) - np.vdot(known, known)) / (len(z) - 1)
-        return self.scale * np.sqrt(abs(variance) + self.noise * np.square(amplitude).mean())
+        variance = (prior.trace() - prior.sum() / len(prior) - np.vdot(known, known)) / (len(prior) - 1)
+        return self.scale * np.sqrt(abs(variance) + self.noise)
 
-    def _kernel(
-        self, z: Array, others: Array, other_norms: Array, features: Array, amplitude: Array
-    ) -> Array:
-        norms = np.square(z).sum(axis=1)
-        dots = z @ others.T
-        r = self._distances(dots, norms, other_norms)
-        kernel = np.exp(-r) * (1 + r * (1 + r / 3)) * amplitude * self._amplitude(norms)[:, None]
-        kernel += self.cross * dots * dots
-        kernel += self._features(z, norms) @ features.T
-        return kernel
+    def _slope(self, surprise: Array, far: int, scaled: Array, cross: Array, bumps: Array) -> Array:
+        """Of the likelihood in each setting, up to a positive factor for each."""
+        near = self.whitener[far:]
+        a, b = near.T @ surprise[far:], self.whitener[:far].T @ surprise[:far]
+        pull = a @ (a + 2 * b).T / surprise.shape[1] - near.T @ near  # the slope in each entry of the kernel
+        slope = [np.vdot(pull, cross), np.vdot(pull @ scaled**2, scaled**2), pull.trace()]
+        slope += [np.vdot(pull, bump) for bump in bumps]
+        slope += [np.vdot(pull * bump, 1 - bump) for bump in bumps]
+        pull, scaled = (pull + pull.T) * bumps[1] ** 2, scaled * self.relevance[1]
+        apart = pull.sum(axis=1) @ scaled**2 - (pull @ scaled * scaled).sum(axis=0)
+        return np.concatenate((slope, -apart * self.residuals[1] / self.lengths[1, 0]))
 
-    def _features(self, z: Array, norms: Array) -> Array:
-        return np.concatenate(
-            (np.ones((len(z), 1)), norms[:, None], z, np.sqrt(self.squares) * z * z), axis=1
-        )
+    def _prepare(self, views: Array) -> _Points:
+        squares = np.sqrt(self.squares) * views[1] ** 2
+        views = views * self.relevance
+        norms = np.square(views).sum(axis=2, keepdims=True)
+        ones = np.ones_like(norms)
+        features = np.concatenate((ones[0], norms[0], views[0], squares), axis=1)
+        left = np.concatenate((-2 * views, norms + self.lengths, ones), axis=2) / self.lengths
+        return _Points(views[0], features, left, np.concatenate((views, ones, norms), axis=2))
 
-    def _amplitude(self, norms: Array) -> Array:
-        return np.sqrt(self.residual) * (CORE + norms) ** self.growth
+    def _kernel(self, a: _Points, b: _Points) -> tuple[Array, Array, Array]:
+        """The kernel, and two of its parts: the cross terms, and each view's residual before weighting."""
+        cross = a.whitened @ b.whitened.T
+        cross *= cross
+        bumps = a.left @ b.right.transpose(0, 2, 1)
+        np.reciprocal(bumps, out=bumps)
+        kernel = a.features @ b.features.T
+        kernel += self.cross * cross
+        kernel += (self.residuals @ bumps.reshape(2, -1)).reshape(kernel.shape)
+        return kernel, cross, bumps
 
-    def _distances(self, dots: Array, norms: Array, other_norms: Array) -> Array:
-        return np.sqrt(np.abs(norms[:, None] + other_norms - 2 * dots)) / self.length
+
+def _inverse_factor(kernel: Array, noise: float) -> Array:
+    """The inverse of the Cholesky factor, with as little added to the diagonal as rounding allows."""
+    from scipy.linalg import lapack
+
+    diagonal = kernel.diagonal().copy()
+    for jitter in 10.0 ** np.arange(-14, 3, 2):
+        kernel.flat[:: len(kernel) + 1] = diagonal * (1 + jitter) + noise
+        factor, trouble = lapack.dpotrf(kernel.T, lower=True)
+        if not trouble:
+            break
+    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]

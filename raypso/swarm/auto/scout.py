@@ -3,19 +3,35 @@
 import numpy as np
 
 from raypso.swarm.auto.cloud import Cloud
+from raypso.swarm.auto.coding import Coding
 from raypso.swarm.auto.model import Model
 from raypso.swarm.ordering import Array
 
 ITERATIONS = 12
+VENTURES = 0.6  # the share of scouts that change a discrete value on purpose
 
 
-def scout(model: Model, cloud: Cloud, start: Array, free: Array, reach: float, caution: float) -> Array:
+def scout(model: Model, cloud: Cloud, coding: Coding, reach: float, rng: np.random.Generator) -> Array:
+    """Integers move as if real and are then rounded, after which the reals move again to suit them."""
+    start, caution = coding.snap(cloud.mean).copy(), rng.random() ** 2
+    loose = coding.half_cell < 0.25
+    if not coding.continuous and rng.random() < VENTURES:
+        at = rng.choice(np.flatnonzero(~coding.real))
+        step = max(2.001 * coding.half_cell[at], cloud.width[at]) * rng.choice([-1, 1])
+        start[at] += step if 0 < start[at] + step < 1 else -step
+        start, loose[at], reach = coding.snap(start.clip(0, 1)), False, 4 * reach
+    if (loose & ~coding.real).any():
+        start = coding.snap(_descend(model, cloud, start, loose, reach, caution))
+    return _descend(model, cloud, start, coding.real, reach, caution) if coding.real.any() else start
+
+
+def _descend(model: Model, cloud: Cloud, start: Array, free: Array, reach: float, caution: float) -> Array:
     """Moves the `free` coordinates by at most `reach` widths, to `caution` errors inside each limit."""
     from scipy.optimize import minimize
 
     basis = cloud.stretch(np.eye(len(start)))[:, free]
     if not free.all():
-        basis = np.linalg.qr(basis, mode="r")
+        basis = np.asarray(np.linalg.qr(basis, mode="r"))
     d = len(basis)
     axes = np.zeros((d, len(start)))
     axes[:, free] = basis
