@@ -13,7 +13,7 @@ from raypso.driver.progress import Progress
 from raypso.driver.standing import Standing
 from raypso.errors import RaypsoError
 from raypso.store.history import History
-from raypso.store.rows import Rows, concatenate, matrix
+from raypso.store.rows import Rows, concatenate, matrix, status_second
 from raypso.study.guesses import encode
 from raypso.swarm.ordering import VALUE, VIOLATION, Array
 from raypso.swarm.pareto.dominance import nondominated
@@ -83,7 +83,7 @@ class Result:
             front = concatenate([front, table.filter(table["feasible"])])
             front = front.filter(nondominated(matrix(front, "outcome")[:, VALUE : VALUE + count]))
         values = matrix(front, "outcome")[:, VALUE : VALUE + count]
-        return front.take(np.lexsort((front["id"].to_numpy(), *values.T[::-1])))
+        return status_second(front).take(np.lexsort((front["id"].to_numpy(), *values.T[::-1])))
 
     @functools.cached_property
     def _row(self) -> dict[str, Any]:

@@ -56,12 +56,9 @@ def scipy_method(
         return outputs
 
     watch = _Watch(callback, tol)
-    settings = {
-        "workers": 0,
-        "x0": start,
-        "callback": watch if callback or tol is not None else None,
-    } | settings
-    result = minimize(objective, box, constraints=limits, **settings)
+    settings = {"workers": 0, "x0": start, **settings}
+    hook = watch if callback or tol is not None else None
+    result = minimize(objective, box, constraints=limits, callback=hook, **settings)
     found = OptimizeResult(
         x=start if result.x is None else result.x,
         fun=result.fun,

@@ -22,7 +22,7 @@ _WINDOW_ROWS = 8, 100
 class Element(NamedTuple):
     """One number of one variable."""
 
-    index: int  # in a row of values
+    column: int  # in a row of values
     name: str
     variable: str
 
@@ -59,7 +59,7 @@ class Digest:
         return front.take(evenly(len(front), SAMPLE))
 
     def plotted_values(self, positions: Array) -> Array:
-        return self.study.space.decode(positions)[:, [element.index for element in self.elements]]
+        return self.study.space.decode(positions)[:, [element.column for element in self.elements]]
 
     def _reduced(self, table: pa.Table, first: int) -> tuple[Array, ...]:
         rows = self.sampled[(self.sampled >= first) & (self.sampled < first + len(table))] - first

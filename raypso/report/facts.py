@@ -39,7 +39,7 @@ def variables(run: Digest) -> Iterator[Row]:
             bounded = [
                 columns[i] for i in range(span.start, span.stop) if ranged and (at_low[i] or at_high[i])
             ]
-            choices = shown(variable.choices) if variable.choices else variable.type
+            choices = f"one of {len(variable.choices)}" if variable.choices else variable.type
             limits = f"{space.low[span].min():g} to {space.high[span].max():g}" if ranged else choices
             note = f"at a bound: {shown(bounded)[1:-1]}" if bounded else ""
             yield Row([name, f"{shown(result.params[name])} {variable.unit}", limits], note, "near")
@@ -127,6 +127,7 @@ def _margin(name: str, limit: Constraint, value: Any) -> Row:
     rule = " ".join(
         f"{signs[key]} {number:g}" for key, number in limit if key in signs and number is not None
     )
+    rule = rule.replace(" ≤", ", ≤")
     tight = margin < _NEAR * scale and limit.equals is None
     verdict = (
         ("not met", "bad") if margin < 0 else ("met, at its limit", "near") if tight else ("met", "good")

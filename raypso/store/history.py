@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from raypso.store.rows import Entry, Rows, concatenate
+from raypso.store.rows import Entry, Rows, concatenate, status_second
 from raypso.study.evaluated import join
 from raypso.study.study import Study
 
@@ -31,8 +31,7 @@ class History:
     def table(self, count: int) -> pa.Table:
         """The first `count` rows to be recorded, by id."""
         tables = list(self.tables()) or [Rows(self.study).schema.empty_table()]
-        table = concatenate(tables).slice(0, count)
-        table = table.select([0, table.num_columns - 1, *range(1, table.num_columns - 1)])  # status second
+        table = status_second(concatenate(tables).slice(0, count))
         ids = table["id"].to_numpy()
         return table if (ids[:-1] < ids[1:]).all() else table.take(ids.argsort())
 

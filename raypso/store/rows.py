@@ -121,6 +121,11 @@ def concatenate(tables: Sequence[pa.Table]) -> pa.Table:
     return pa.concat_tables(tables, promote_options="permissive")
 
 
+def status_second(table: pa.Table) -> pa.Table:
+    """The columns in the order that users see."""
+    return table.select([0, table.num_columns - 1, *range(1, table.num_columns - 1)])
+
+
 def matrix(table: pa.Table, column: str) -> Array:
     """The `position` or `outcome` column as a matrix."""
     lists = table[column].combine_chunks()

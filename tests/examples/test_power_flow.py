@@ -59,3 +59,12 @@ def test_an_evaluation_does_not_depend_on_the_ones_before_it(grid, optimum):
         grid({"p_mw": np.full(5, 1e4), "vm_pu": np.ones(5)})
     assert grid(best) == first
     assert first["cost"] == pytest.approx(optimum.res_cost, rel=1e-5)
+
+
+def test_the_front_runs_from_the_cheapest_dispatch_to_a_fifth_less_loss(optimum, grid):
+    rows = raypso.run(EXAMPLE / "cost_vs_losses.toml", workers=0, max_evals=600).pareto.to_pylist()
+    cheapest, leanest = rows[0]["outputs"], rows[-1]["outputs"]
+    assert len(rows) > 10
+    assert cheapest["cost"] == pytest.approx(optimum.res_cost, rel=0.01)
+    assert leanest["losses_mw"] < 0.8 * optimum.res_line.pl_mw.sum()
+    assert grid(rows[-1]["params"]) == leanest

@@ -10,6 +10,7 @@ from raypso.swarm.pareto.dominance import hypervolume, nondominated
 
 _VOLUMES = 60  # points on a curve of hypervolume
 _NAMED_ISLANDS = 20
+_FEW = 10
 
 Curve = tuple[Array, Array]  # rows of the run, and the value from each on
 
@@ -35,14 +36,14 @@ def convergence(runs: list[Digest]) -> Figure | None:
 
 
 def violation(runs: list[Digest]) -> Figure | None:
-    """Only where the first success was infeasible."""
-    curves = [_records(run.violation, ~run.failed) for run in runs]
-    if not any(y.any() for _, y in curves):
+    """Up to the first feasible design, unless every run had one among its first few."""
+    if all(run.feasible[:_FEW].any() or run.failed.all() for run in runs):
         return None
-    lines = [
-        (style.literal(r.name), rows + 1, y.clip(max=1e150))
-        for r, (rows, y) in zip(runs, curves, strict=True)
-    ]
+    lines = []
+    for run in runs:
+        end = run.feasible.argmax() + 1 if run.feasible.any() else run.count
+        rows, y = _records(run.violation[:end], ~run.failed[:end])
+        lines.append((style.literal(run.name), rows + 1, y.clip(max=style.LARGEST)))
     return _by_evaluations(lines, "least violation")
 
 
@@ -97,7 +98,7 @@ def _achieved(run: Digest, counted: Array, runs: list[Digest]) -> Curve:
     for part in parts:
         front = np.concatenate((front, run.objectives[part]))
         front = front[nondominated(front)]
-        volumes.append(min(hypervolume(front, reference), 1e150))
+        volumes.append(min(hypervolume(front, reference), style.LARGEST))
     return np.array([part[-1] for part in parts], int), np.array(volumes)
 
 

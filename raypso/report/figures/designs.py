@@ -31,7 +31,7 @@ def variables(run: Digest) -> Figure | None:
     y = style.in_user_sign(run, run.objectives[run.sampled, :1])[:, 0]
     best_x, best_y, best_label = _highlights(run)
     for column, (axes, element) in enumerate(zip(grid, run.elements, strict=True)):
-        x = run.sample[:, column].clip(-1e150, 1e150)
+        x = run.sample[:, column].clip(-style.LARGEST, style.LARGEST)
         for rows, colour, label in (
             (~feasible & ~lost, style.GREY, "infeasible"),
             (feasible, style.BLUE, "feasible"),
@@ -44,7 +44,11 @@ def variables(run: Digest) -> Figure | None:
         if len(best_y):
             size = {"s": 45, "edgecolors": "black", "linewidths": 0.7} if len(best_y) == 1 else _DOTS
             axes.scatter(
-                best_x[:, column].clip(-1e150, 1e150), best_y, color=style.ORANGE, label=best_label, **size
+                best_x[:, column].clip(-style.LARGEST, style.LARGEST),
+                best_y,
+                color=style.ORANGE,
+                label=best_label,
+                **size,
             )
         _variable_axis(axes, run, element)
     if len(shown := np.r_[_all_but_the_worst(y[~lost], run.study.goal.signs[0]), best_y]):
@@ -92,7 +96,11 @@ def _highlights(run: Digest) -> tuple[Array, Array, str]:
     if run.result.x is None:
         return run.sample[:0], np.empty(0), ""
     x = run.result._values[:, [element.column for element in run.elements]]
-    return x, np.clip([run.result.fun], -1e150, 1e150), "best" if run.result.feasible else "least infeasible"
+    return (
+        x,
+        np.clip([run.result.fun], -style.LARGEST, style.LARGEST),
+        "best" if run.result.feasible else "least infeasible",
+    )
 
 
 def _all_but_the_worst(y: Array, sign: int) -> Array:
@@ -108,7 +116,9 @@ def _frame(axes: Axes, y: Array) -> None:
 
 def _variable_axis(axes: Axes, run: Digest, element: Element) -> None:
     space, variable = run.study.space, run.study.space.variables[element.variable]
-    low, high = np.clip([space.low[element.column], space.high[element.column]], -1e150, 1e150)
+    low, high = np.clip(
+        [space.low[element.column], space.high[element.column]], -style.LARGEST, style.LARGEST
+    )
     axes.set_xlabel(style.literal(element.name + (f" ({variable.unit})" if variable.unit else ""), 22))
     if choices := [False, True] if variable.type == "bool" else variable.choices:
         ticks = evenly(len(choices), _CHOICE_TICKS)

@@ -16,7 +16,7 @@ from raypso.swarm.ordering import Array
 
 WIDTH = 10.5  # inches
 BLUE, GREY, RED, ORANGE = "#1f77b4", "#b9bfc7", "#d62728", "#ff7f0e"
-_LARGEST = 1e150  # past this, Matplotlib's own arithmetic overflows
+LARGEST = 1e150  # past this, Matplotlib's own arithmetic overflows
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -59,7 +59,7 @@ def legend(figure: Figure, axes: Axes) -> None:
 
 def in_user_sign(run: Digest, minimised: Array) -> Array:
     """Rows of objectives, or of the first few of them."""
-    return minimised.clip(-_LARGEST, _LARGEST) * run.study.goal.signs[: minimised.shape[1]]
+    return minimised.clip(-LARGEST, LARGEST) * run.study.goal.signs[: minimised.shape[1]]
 
 
 def objective_name(runs: list[Digest], index: int) -> str:
@@ -73,8 +73,8 @@ def fit_scale(axes: Axes, values: Iterable[Array]) -> None:
         if y.min() > 0:
             axes.set_yscale("log")
         else:
-            axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(positive.min(), 1 / _LARGEST))))
-            axes.yaxis.get_major_locator().set_params(numticks=8)
+            axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(positive.min(), 1 / LARGEST))))
+            axes.locator_params(axis="y", numticks=8)
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
 

@@ -50,7 +50,10 @@ def mutate(swarm: "ParetoSwarm", ids: Array, leaders: Array) -> Array:
     moved = leaders + jolt + np.sign(jolt) * cell
     if unordered.any():
         moved = np.where(unordered, (leaders + cell + rng.random(shape) * (1 - 2 * cell)) % 1, moved)
-    return _within(swarm, leaders, moved, rng.choice([0, 1, 3], (len(ids), 1, 1)) / shape[2])
+    # Half of the time, favour the coordinates that vary along the front: they lead to its other parts.
+    variety = swarm.front.x.var(axis=0) + 1e-12
+    odds = np.where(rng.random((len(ids), 1, 1)) < 0.5, variety / variety.mean(), 1)
+    return _within(swarm, leaders, moved, rng.choice([0, 0, 2], (len(ids), 1, 1)) / shape[2], odds)
 
 
 def reorder(move: Move, swarm: "ParetoSwarm", ids: Array, leaders: Array) -> Array:
@@ -73,9 +76,11 @@ def reorder(move: Move, swarm: "ParetoSwarm", ids: Array, leaders: Array) -> Arr
     return x
 
 
-def _within(swarm: "ParetoSwarm", leaders: Array, moved: Array, share: Array | float) -> Array:
-    """The leader, with one and about this share of its coordinates moved. Orders stay as they are."""
-    luck = swarm.rng.random(moved.shape)
+def _within(
+    swarm: "ParetoSwarm", leaders: Array, moved: Array, share: Array | float, odds: Array | float = 1
+) -> Array:
+    """The leader, with about this share of its coordinates moved, and at least one. Orders stay."""
+    luck = swarm.rng.random(moved.shape) / odds
     for span in swarm.task.spans("permutation"):
         luck[..., span] = np.inf
     return np.where((luck < share) | (luck == luck.min(axis=2, keepdims=True)), moved, leaders)

@@ -18,7 +18,9 @@ from raypso.swarm.task import Task
 _RECENT = 150  # evaluations that the forecast learns from, beside the archive
 _REFIT = 10  # results between two fits, at least
 _TO_AN_END = 0.1  # the share of steps that try to extend the front
-_UNGUIDED = 0.1  # the share that ignore the forecast, in case it misleads
+_EVEN_SHARE = 0.3  # of steps, whose kind is drawn whatever its record
+_REFINEMENTS = 2
+_MOST_MERIT = 0.1  # so that one lucky step does not decide the record
 _RECHECKS = 0.2  # the share that measure a leader again, under noise
 _MEMORY = 0.995  # of a kind of step's record, for each result
 
@@ -27,7 +29,8 @@ _MEMORY = 0.995  # of a kind of step's record, for each result
 class ParetoSwarm(Algorithm):
     """A particle draws a leader from the sparse parts of the front, and a kind of step by recent success.
 
-    It imagines several such steps, and takes the one that is forecast to lead the front by most.
+    A guided step is the one of many that is forecast to lead the front by most. Blind steps have records
+    of their own, so they take over where the forecast misleads.
     """
 
     archive: Annotated[int, Field(ge=2, le=1000, strict=True)] = 100
@@ -45,8 +48,8 @@ class ParetoSwarm(Algorithm):
         self.recent_x, self.recent_outcomes = self.p[:0].copy(), task.failures(0)
         self.unlearned = 0  # results since the last fit
         self._steps: list[Step] = steps_for(task)
-        self.step = np.full(particles, -1)  # the kind that each particle has out
-        self.tries, self.wins = np.ones(len(self._steps)), np.ones(len(self._steps))
+        self.step = np.full(particles, -1)  # that each has out: twice its kind, plus 1 if it is guided
+        self.tries, self.wins = np.ones(2 * len(self._steps)), np.tile([0.1, 1], len(self._steps))
 
     def propose(self, ids: Array) -> Array:
         x = self.rng.random((len(ids), self.task.dimensions))
@@ -65,10 +68,11 @@ class ParetoSwarm(Algorithm):
         self.v[ids] = np.where(stepped[:, None], x - self.x[ids], 0)
         self.x[ids] = x
         super().tell(ids, x, outcomes)
-        taken, steps = self._note(x, outcomes), self.step[ids[stepped]]
+        merits, steps = self._merits(outcomes), self.step[ids[stepped]]
+        merits *= self._note(x, outcomes)
         fade = _MEMORY ** len(steps)
         self.tries = fade * self.tries + np.bincount(steps, minlength=len(self.tries))
-        self.wins = fade * self.wins + np.bincount(steps, taken[stepped], len(self.wins))
+        self.wins = fade * self.wins + np.bincount(steps, merits[stepped], len(self.wins))
 
     def remember(self, ids: Array, x: Array, outcomes: Array) -> Array:
         """A particle's best is its latest point that the one before does not beat."""
@@ -88,6 +92,12 @@ class ParetoSwarm(Algorithm):
 
     def describe(self) -> str:
         return f"{len(self.front)} leaders"
+
+    def _merits(self, outcomes: Array) -> Array:
+        """What each would earn its kind of step by entering the archive: more for a greater lead."""
+        front = self.front
+        lead = leads(front.scaled(outcomes), front.scaled(front.outcomes)).min(axis=1, initial=_MOST_MERIT)
+        return lead.clip(1e-6)
 
     def _note(self, x: Array, outcomes: Array) -> Array:
         self.recent_x = np.concatenate((self.recent_x, x))[-_RECENT:]
@@ -113,23 +123,35 @@ class ParetoSwarm(Algorithm):
         ends = front.toward_ends(front.outcomes).argmin(axis=0)
         leaders = front.x[np.where(end >= 0, ends[end], np.where(front.lead[a] > front.lead[b], a, b))]
 
-        rates = (self.wins + 0.01) / (self.tries + 1)
-        chances = 0.3 / len(rates) + 0.7 * rates / rates.sum()
-        self.step[ids] = steps = chances.cumsum()[:-1].searchsorted(rng.random(count))
+        rates = (self.wins + 1e-3) / (self.tries + 1)
+        chances = _EVEN_SHARE / len(rates) + (1 - _EVEN_SHARE) * rates / rates.sum()
+        self.step[ids] = chances.cumsum()[:-1].searchsorted(rng.random(count))
+        kinds, guided = np.divmod(self.step[ids], 2)
         options = np.empty((count, self.candidates, self.task.dimensions))
         for index, step in enumerate(self._steps):
-            if (mine := steps == index).any():
+            if (mine := kinds == index).any():
                 options[mine] = step(self, ids[mine], leaders[mine, None]).clip(0, 1)
 
-        x = options[np.arange(count), self._choose(options, end) if self.forecast.ready else 0]
+        x = options[:, 0].copy()
+        if self.forecast.ready and len(rows := np.flatnonzero(guided)):
+            x[rows] = self._refine(options[rows], end[rows])
         return np.where(rng.random((count, 1)) < _RECHECKS, leaders, x) if self.task.noisy else x
+
+    def _refine(self, options: Array, end: Array) -> Array:
+        """Each particle's most promising option, then varied by the differences between its options."""
+        rows, chosen = np.arange(len(options))[:, None], self._choose(options, end)
+        for _ in range(_REFINEMENTS):
+            a, b = self.rng.integers(self.candidates, size=(2, *options.shape[:2]))
+            change = 0.7 * (options[rows, a] - options[rows, b]) * (self.rng.random(options.shape) < 0.5)
+            change[:, 0] = 0
+            chosen = self._choose((chosen[:, None] + change).clip(0, 1), end)
+        return chosen
 
     def _choose(self, options: Array, end: Array) -> Array:
         """For each particle, the option with the least violation and then the greatest lead."""
-        front, shape = self.front, options.shape[:2]
+        front, shape, rows = self.front, options.shape[:2], np.arange(len(options))
         outcomes = self.forecast.predict(self.task.snap(options.reshape(-1, options.shape[2])))
         lead = leads(front.scaled(outcomes), front.scaled(front.outcomes)).min(axis=1).reshape(shape)
-        reach = -front.toward_ends(outcomes).reshape(*shape, -1)[np.arange(len(end)), :, end]
+        reach = -front.toward_ends(outcomes).reshape(*shape, -1)[rows, :, end]
         gain = np.where(end[:, None] >= 0, reach, lead)
-        chosen = np.lexsort((-gain, outcomes[:, VIOLATION].reshape(shape)))[:, 0]
-        return np.where(self.rng.random(len(end)) < _UNGUIDED, 0, chosen)
+        return options[rows, np.lexsort((-gain, outcomes[:, VIOLATION].reshape(shape)))[:, 0]]

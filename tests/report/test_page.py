@@ -1,0 +1,195 @@
+import base64
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import raypso
+from raypso import report
+from raypso.report import facts
+from raypso.report.digest import Digest
+from raypso.report.timeline import Timeline
+from tests.support import cli
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+
+
+@pytest.fixture(scope="module")
+def page(single):
+    assert cli("report", single.run_dir).returncode == 0
+    return single.run_dir / "report.html"
+
+
+def text_of(*runs, folder):
+    report.write(*runs, out=folder / "page.html")
+    return html.unescape(re.sub(r"(\s*<[^>]*>)+\s*", " ", (folder / "page.html").read_text()))
+
+
+def told(variables, rows, **settings):
+    optimizer = raypso.Optimizer(variables, algorithm="pso", particles=max(2, len(rows)), **settings)
+    optimizer.tell(optimizer.ask(len(rows)).ids, rows)
+    return optimizer.result
+
+
+def test_users_text_stays_text_in_the_page_and_its_plots(page):
+    source = page.read_text()
+    assert not re.search("<script|<b>|<img src='|\x1b", source)
+    assert "&lt;script&gt;alert(1)" in source
+    images = [base64.b64decode(data) for data in re.findall(r'svg\+xml;base64,([^"]*)', source)]
+    texts = {text for image in images for text in ElementTree.fromstring(image).itertext()}
+    assert {"$a^{$", "<script>", "$\\frac$", "=n", "best $cost_$", "宽度 (<b>m)", "island 1"} <= texts
+
+
+@pytest.mark.skipif(not (shutil.which("chromium") or os.getenv("CI")), reason="needs chromium")
+def test_in_a_browser_every_plot_loads_and_nothing_is_requested(page, tmp_path):
+    """The probe needs the page's own policy lifted, so this holds even without that policy."""
+    probe = """<script>addEventListener("load", () => document.title = JSON.stringify({
+        requests: performance.getEntriesByType("resource").map(entry => entry.name),
+        drawn: [...document.images].map(image => image.naturalWidth > 0),
+        scripts: document.scripts.length,
+        fits: document.documentElement.scrollWidth <= innerWidth}))</script>"""
+    control = '<img src="http://127.0.0.1:1/control.png">'
+    source = re.sub('<meta http-equiv="Content-Security-Policy".*', "", page.read_text())
+    (tmp_path / "probed.html").write_text(source.replace("</body>", f"{control}{probe}</body>"))
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--no-proxy-server",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        "--dump-dom",
+    ]
+    command = ["chromium", *flags, f"--user-data-dir={tmp_path}/profile", (tmp_path / "probed.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert json.loads(re.search("<title>(.*)</title>", dom)[1]) == {
+        "requests": ["http://127.0.0.1:1/control.png"],
+        "drawn": [True] * source.count("<img src") + [False],
+        "scripts": 1,
+        "fits": True,
+    }
+
+
+def test_the_curves_are_the_runs_own(single, several):
+    figures = report.plots(single)
+    assert {"convergence", "diversity", "islands", "variables", "workers"} <= figures.keys()
+    table = single.evaluations
+    best = np.minimum.accumulate(np.where(table["feasible"], table["value"], np.inf))
+    x, y = figures["convergence"].axes[0].lines[0].get_data()
+    assert (y.tolist(), set(y)) == (best[x - 1].tolist(), set(best) - {np.inf})
+
+    figures = report.plots(several.run_dir)
+    assert figures["convergence"].axes[0].lines[0].get_ydata()[-1] == pytest.approx(
+        several._progress.hypervolume
+    )
+    drawn = figures["pareto"].axes[0].collections[0].get_offsets()
+    assert drawn.tolist() == [[row["$cost_$"], row["other"]] for row in several.pareto["outputs"].to_pylist()]
+
+
+def test_a_maximised_value_is_drawn_in_its_own_sign():
+    figure = report.plots(told([(0, 1)], [1, 3, 2], maximize="value"))["convergence"]
+    assert figure.axes[0].lines[0].get_ydata().tolist() == [1, 3, 3]
+
+
+def test_margins_and_bounds():
+    variables = {"low": [2, 4], "mid": [2, 4], "top": {"low": 0, "high": 3, "type": "int"}, "fixed": [1, 1]}
+    limits = {
+        "a": {"min": 60},
+        "b": {"min": 0, "max": 10},
+        "c": {"equals": 1, "tolerance": 0.5},
+        "d": {"max": 1},
+    }
+    outputs = {"value": 0, "a": 55, "b": [3, 8], "c": 1.25, "d": 1}
+    run = Digest(told(variables, [outputs], constraints=limits, x0={"low": 2, "mid": 3, "top": 3}), "")
+    assert [row.note for row in facts.variables(run)] == ["at its lower bound", "", "at its upper bound", ""]
+    assert [(row.cells[3], row.note) for row in facts.constraints(run)] == [
+        ("-5", "not met"),
+        ("2", "met"),
+        ("0.25", "met"),
+        ("0", "met, at its limit"),
+    ]
+
+
+def test_failures_are_grouped_by_cause(single):
+    errors = [error for error in single.evaluations["error"].to_pylist() if error]
+    counts = {cause.error.split(":")[0]: cause.count for cause in Digest(single, "").causes.commonest()}
+    assert counts == {
+        kind: sum(e.startswith(kind) for e in errors) for kind in ("ValueError", "RuntimeError")
+    }
+
+
+def test_the_timeline_skips_a_pause_and_counts_a_replaced_worker_once():
+    started = np.r_[np.arange(10), np.arange(5), 1000 + np.arange(10)] + 1e9
+    timeline = Timeline(["a", "b", "c"], np.repeat([0, 1, 2], [10, 5, 10]), started, started + 1)
+    assert (timeline.seconds, timeline.paused, timeline.workers, timeline.utilisation) == (
+        20,
+        990,
+        2,
+        25 / 40,
+    )
+    assert timeline.busy(np.ones(25, bool), 3, 2).round(9).tolist() == [[1, 0], [0.5, 0], [0, 1]]
+
+
+def test_diversity_is_one_for_random_points_and_falls():
+    result = raypso.minimize(
+        lambda x: x @ x, [(-5, 9)] * 9, algorithm="pso", max_evals=2000, workers=0, mode="sync", seed=1
+    )
+    _, spread = Digest(result, "").diversity
+    assert spread[0] == pytest.approx(1, abs=0.15)
+    assert spread[-1] < 0.05
+
+
+@pytest.mark.parametrize(
+    ("rows", "settings", "words"),
+    [
+        ([], {}, "no evaluation has succeeded"),
+        ([np.nan] * 3, {}, "3 failed 0"),
+        ([1, 2], {"constraints": {"value": {"max": 0}}}, "Least infeasible design"),
+        ([1e308, -1e308, 0], {}, "Best value -1e+308"),
+        ([5, 1e-320, 0], {}, "Still running"),
+    ],
+)
+def test_odd_runs_have_a_page(tmp_path, rows, settings, words):
+    assert words in text_of(told([(0, 1)], rows, **settings), folder=tmp_path)
+
+
+def test_a_live_run_is_reported_as_far_as_it_has_come(tmp_path):
+    pages = []
+
+    def look(result):
+        pages.append(text_of(tmp_path / "run", folder=tmp_path))
+        return True
+
+    raypso.minimize(
+        np.sum, [(0, 1)], particles=9, mode="sync", workers=0, run_dir=tmp_path / "run", callback=look
+    )
+    assert re.search(r"Still running.* Evaluations +9 ", pages[0])
+
+
+def test_runs_are_compared(single, several, awkward_run, tmp_path):
+    other = awkward_run(output=["$cost_$", "other"], max_evals=40)
+    text = text_of(several, other, folder=tmp_path)
+    assert "Comparison of 2 runs" in text
+    assert f"2: {other.run_dir.name} · Best design" in text
+    with pytest.raises(raypso.InputError, match="cannot be compared"):
+        report.plots(single, several)
+
+
+def test_matplotlib_is_loaded_late_and_left_as_it_was(tmp_path):
+    script = f"""
+import sys, raypso
+from raypso import report
+result = raypso.minimize(sum, [(0, 1)], max_evals=3, workers=0)
+report.export(result, out={str(tmp_path / "a.csv")!r})
+assert "matplotlib" not in sys.modules
+import matplotlib
+before = set(map(str, dict.items(matplotlib.rcParams)))
+report.write(result, out={str(tmp_path / "a.html")!r})
+assert "matplotlib.pyplot" not in sys.modules and set(map(str, dict.items(matplotlib.rcParams))) == before
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
