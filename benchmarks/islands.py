@@ -1,6 +1,7 @@
 """What islands buy: python -m benchmarks.islands [quality] [asks]"""
 
 import sys
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,10 +12,10 @@ from benchmarks.trials import figure, print_table
 from raypso import functions
 from raypso.evaluation import cluster
 
-DIMENSIONS, EVALUATIONS, SEEDS = 20, 60_000, 9
+DIMENSIONS, EVALUATIONS, SEEDS = 20, 60_000, 7
 ISLANDS, PARTICLES, INTERVAL = 6, 10, 20
 RUGGED = ("rastrigin", "ackley", "griewank", "schwefel_2_26", "alpine", "salomon")
-MIXED = ["constriction", "clpso"]
+MIXED = ["depso", "constriction", "clpso"]
 
 
 class PygmoProblem:
@@ -51,13 +52,18 @@ def ours(name: str, seed: int, **settings) -> float:
 
 def quality() -> None:
     """The median best value at equal evaluations and an equal number of particles."""
+    pygmo.mp_island.init_pool(1)
     ring = {"count": ISLANDS, "migrate_every": INTERVAL}
-    entrants = {
-        "one `constriction` swarm": partial(ours, algorithm="constriction", particles=ISLANDS * PARTICLES),
-        "`constriction` islands": partial(ours, algorithm="constriction", particles=PARTICLES, islands=ring),
-        "mixed islands": partial(ours, particles=PARTICLES, islands=ring | {"algorithms": MIXED}),
-        "pygmo archipelago": archipelago,
-    }
+    entrants: dict[str, Callable[[str, int], float]] = {}
+    for algorithm in ("constriction", "depso"):
+        entrants[f"`{algorithm}`: one swarm"] = partial(
+            ours, algorithm=algorithm, particles=ISLANDS * PARTICLES
+        )
+        entrants[f"`{algorithm}`: islands"] = partial(
+            ours, algorithm=algorithm, particles=PARTICLES, islands=ring
+        )
+    entrants["mixed islands"] = partial(ours, particles=PARTICLES, islands=ring | {"algorithms": MIXED})
+    entrants["pygmo's archipelago"] = archipelago
     rows = (
         [
             name,

@@ -31,7 +31,8 @@ def test_a_pages_python_runs(page, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_a_pages_links_commands_and_flags_exist(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        assert (linked := page.parent / target if target else page).exists()
+        linked = page.parent / target if target else page
+        assert linked.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [
