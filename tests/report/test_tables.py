@@ -19,8 +19,8 @@ def test_each_element_has_a_column_of_its_own_name(single, tmp_path):
     report.export(single, out=tmp_path / "all.parquet")
     table = pq.read_table(tmp_path / "all.parquet")
     assert " ".join(table.column_names) == (
-        "id status value feasible violation g[0] g[1] $a^{$ =n <script> 宽度 params.id route[0] route[1] route[2] "
-        "$cost_$ other sum outputs.g[0] outputs.g[1] note outputs.node "
+        "id status value feasible violation g[0] g[1] $a^{$ =n <script> 宽度 params.id "
+        "route[0] route[1] route[2] $cost_$ other sum outputs.g[0] outputs.g[1] note outputs.node "
         "island particle worker node started finished error"
     )
     for flat, row in zip(table.to_pylist(), single.evaluations.to_pylist(), strict=True):

@@ -15,6 +15,7 @@ from raypso.study.variables import choice_text
 from raypso.swarm.ordering import VALUE, Array
 
 _DOTS: dict[str, Any] = {"s": 7, "linewidths": 0, "rasterized": True}
+_FRONT_DOTS: dict[str, Any] = _DOTS | {"s": 14}
 _SHOWN_SHARE = 0.95  # of the values; the worst would squash the rest
 _CHOICE_TICKS = 6
 _PAIRED_OBJECTIVES = 6
@@ -70,7 +71,7 @@ def pareto(runs: list[Digest]) -> Figure | None:
     for axes, pair in zip(grid, pairs, strict=True):
         for index, (run, front) in enumerate(zip(runs, fronts, strict=True)):
             label = style.literal(run.name) if runs[1:] else "Pareto front"
-            axes.scatter(*front.T[list(pair)], color=style.colour(index), label=label, **_DOTS | {"s": 14})
+            axes.scatter(*front.T[list(pair)], color=style.colour(index), label=label, **_FRONT_DOTS)
         if not runs[1:]:
             if len(fronts[0]) > 1:  # the view stays on the front
                 axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())

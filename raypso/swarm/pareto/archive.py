@@ -8,6 +8,7 @@ from raypso.swarm.state import Stateful
 from raypso.swarm.task import Task
 
 _TRADE = 1e-3  # an end of the front gives up this much of its objective for a whole range of another
+_AT_ONCE = 1000  # thinning compares every pair
 HUGE = 1e100  # values are clipped here, so that their differences are finite
 
 
@@ -36,6 +37,9 @@ class Archive(Stateful):
 
     def add(self, x: Array, outcomes: Array) -> Array:
         """Offer these points, and say which were taken."""
+        if len(x) > _AT_ONCE:
+            parts = (slice(_AT_ONCE), slice(_AT_ONCE, None))
+            return np.concatenate([self.add(x[part], outcomes[part]) for part in parts])
         held = len(self)
         x, outcomes = np.concatenate((self.x, x)), np.concatenate((self.outcomes, outcomes))
         kept = np.flatnonzero((outcomes[:, VIOLATION] == outcomes[:, VIOLATION].min()) & ~failed(outcomes))
