@@ -1,5 +1,6 @@
 """The default algorithm. docs/auto.md explains it."""
 
+from raypso.swarm.auto.cloud import MOST_CORRELATED
 from raypso.swarm.auto.search import GuidedSwarm
 from raypso.swarm.preset import Preset
 from raypso.swarm.presets import PRESETS
@@ -14,4 +15,6 @@ def choose(task: Task) -> Preset:
         return PRESETS["mopso"]
     if "permutation" in task.kinds:
         return PRESETS["permutation"]
+    if task.kinds == {"bool"} and task.dimensions > MOST_CORRELATED:
+        return PRESETS["binary"]
     return AUTO

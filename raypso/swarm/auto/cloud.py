@@ -43,6 +43,8 @@ class Cloud(Stateful):
                     break
                 held |= outside
                 walls = np.flatnonzero(held[rows].any(axis=0))
+                if len(walls) > 40 or len(rows) * len(walls) ** 2 > 2e6:  # too dear
+                    break
                 mask, correlation = held[rows][:, walls], self.root[walls] @ self.root
                 system = correlation[:, walls] * (mask[:, None] & mask[..., None])
                 system += np.eye(len(walls)) * (~mask[:, None] + 1e-9)
@@ -92,8 +94,11 @@ class Cloud(Stateful):
         apart = 1 / max(1.0, self.elongation - 1)  # capping one width alone would tilt a long cloud
         self.width = np.maximum(self.width / excess**apart / excess.max() ** (1 - apart), self.floor)
 
-    def resize(self, factor: float) -> None:
+    def narrow(self, factor: float) -> None:
         self.width = np.maximum(self.width * factor, self.floor)
+
+    def widen(self, factor: float) -> None:
+        self.width = self.width * np.clip(WIDEST / self.width.max(), 1, factor)
 
     def _reshape(self, root: Array, change: Array) -> None:
         if np.square(change).sum() > 0.75**2:  # keep the covariance positive definite

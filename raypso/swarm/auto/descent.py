@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raypso.swarm.auto.cloud import WIDEST, Cloud
+from raypso.swarm.auto.cloud import Cloud
 from raypso.swarm.auto.coding import Coding
 from raypso.swarm.auto.guide import Guide
 from raypso.swarm.auto.merit import LENIENT, adapted, by_merit
@@ -10,6 +10,7 @@ from raypso.swarm.ordering import VALUE, VIOLATION, Array, best, better, failed,
 from raypso.swarm.state import Stateful
 
 NARROWING = 0.75
+HASTE = 20  # in more dimensions than this it narrows by less, as regaining width is slow
 SETTLING = 3e-3  # the width of the reals at which discrete values start to hold still
 PRECISION = 1e-12  # values that differ by this share are the same
 HOPELESS = 1e4  # how many spreads behind the leader a descent gives up
@@ -61,18 +62,20 @@ class Descent(Stateful):
             self._learn()
         if self.anchor is not None:
             self.cloud.mean = self.anchor.copy()
-            self.cloud.resize(NARROWING**2)
+            self.cloud.narrow(NARROWING**2)
         if (real := self._coding.real).any() and not real.all():
             self.cloud.floor = (
                 self._coding.floor * min(1, np.median(self.cloud.width[real]) / SETTLING) + 1e-16
             )
+        if self.guide.news >= self.size and not failed(self.record):  # in case no model can be had
+            self.guide.send(self.cloud.mean[None].copy())
         self.draws, self.designs = self.draws[:0], self.designs[:0]
         self.outcomes, self.scouted = self.outcomes[:0], self.scouted[:0]
 
     def widen(self, size: int) -> None:
         """Go on with more particles and longer steps, to see through noise."""
         self.size, self.stalled, self.spread, self.record = size, 0, np.inf, self._nothing
-        self.cloud.resize(min(2, WIDEST / self.cloud.width.max()))
+        self.cloud.widen(2)
 
     def spent(self, lead: Array) -> bool:
         """Whether it is stuck, has settled, or has no prospect of beating the leader."""
@@ -105,12 +108,14 @@ class Descent(Stateful):
         if better(outcomes[top], self.record):
             self.record, self.anchor = outcomes[top].copy(), None
             self.stalled *= not gain
-            if self.scouted[top] or failed(outcomes).mean() > 0.75:
-                cloud.mean = self.designs[top].copy()
+            if (self.scouted[top] and self.draws[top].any()) or failed(outcomes).mean() > 0.75:
+                cloud.mean = self.designs[top].copy()  # a scout that left the centre, or a rare success
         if self.scouted[top] and not gain:
             self.stalled += 3  # the model points to the same value again
         if self.scouted[top] and self.hasty and not self.guide.rehearsed:
-            cloud.resize(NARROWING)  # the centre beats every draw, so they fall too far from it
+            cloud.narrow(
+                NARROWING ** min(1, HASTE / self._coding.dimensions)
+            )  # the centre beats every draw, so they fall too far from it
 
 
 def _level(outcome: Array) -> float:

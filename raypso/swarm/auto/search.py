@@ -16,7 +16,6 @@ from raypso.swarm.task import Task
 
 DRAW, SCOUT, EXCURSION, OUTDATED = range(4)  # what a slot's point is
 BROAD, LOCAL, NEARBY, POLISHING = 0.25, 0.12, 0.07, 0.01  # the widths at which descents start
-FIRST = 0.25
 CYCLE = (BROAD, LOCAL)
 MIXED_CYCLE = (NEARBY, BROAD)
 
@@ -42,7 +41,9 @@ class GuidedSwarm(Algorithm):
         self.restarts = 0
         self.unpolished = False  # whether the best point came from outside the descents
         self.closing = False  # whether the last descent has begun
-        self._begin(np.full(coding.dimensions, 0.5), FIRST, self.least_size)
+        # Few particles in many dimensions would be lost in a broad cloud.
+        width = BROAD * min(1.0, np.sqrt(1.5 * max(particles, self.least_size) / coding.dimensions))
+        self._begin(np.full(coding.dimensions, 0.5), width, self.least_size)
 
     def propose(self, ids: Array) -> Array:
         self.least_size = max(self.least_size, self.slots - len(self.idle))
@@ -57,7 +58,7 @@ class GuidedSwarm(Algorithm):
             u, self.draws[drawn], scouts = descent.propose(len(drawn), self.rng)
             self.asked[drawn], self.roles[drawn] = coding.decode(u), np.where(scouts, SCOUT, DRAW)
         if len(sent := ids[away]):
-            home = coding.decode(descent.cloud.mean[None])[0] if self.task.noisy else self.p[self.leader]
+            home = coding.decode(descent.guide.favourite[None])[0] if self.task.noisy else self.p[self.leader]
             self.asked[sent] = self.excursions.propose(home, self.p, len(sent), self.rng)
             self.roles[sent] = EXCURSION
         return self.asked[ids]
@@ -96,7 +97,9 @@ class GuidedSwarm(Algorithm):
 
     def _begin(self, mean: Array, width: float, size: int) -> None:
         self.roles[self.roles <= SCOUT] = OUTDATED
-        self.descent = Descent(self._coding, Guide(self._coding, self.effort, self.rng), mean, width, size)
+        self.descent = Descent(
+            self._coding, Guide(self._coding, self.effort, self.rng, mean), mean, width, size
+        )
 
     def _restart_if_due(self) -> None:
         descent, lead, budget = self.descent, self._lead(), self.task.budget or 0
