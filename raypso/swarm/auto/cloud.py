@@ -33,24 +33,31 @@ class Cloud(Stateful):
         return self._confine(self.mean + self.stretch(z))
 
     def _confine(self, x: Array) -> Array:
-        """Brings points into the cube along the cloud's own axes, so that they stay in a narrow valley."""
-        if self.root is not None and self.elongation > 3:
-            held = np.zeros(x.shape, bool)
-            for _ in range(8):
-                excess = (x.clip(0, 1) - x) / self.width
-                outside = np.abs(excess) > 1e-6
-                if not len(rows := np.flatnonzero(outside.any(axis=1))):
-                    break
-                held |= outside
-                walls = np.flatnonzero(held[rows].any(axis=0))
-                if len(walls) > 40 or len(rows) * len(walls) ** 2 > 2e6:  # too dear
-                    break
-                mask, correlation = held[rows][:, walls], self.root[walls] @ self.root
-                system = correlation[:, walls] * (mask[:, None] & mask[..., None])
-                system += np.eye(len(walls)) * (~mask[:, None] + 1e-9)
-                force = np.linalg.solve(system, excess[rows][:, walls, None])[..., 0]
-                x[rows] += self.width * ((force * mask) @ correlation)
-        return x.clip(0, 1)
+        """The nearest points of the cube by the cloud's own measure, which stay in a narrow valley.
+
+        It is a primal-dual active-set method, cut short where that would be dear.
+        """
+        if self.root is None or self.elongation < 3:
+            return x.clip(0, 1)
+        moved, held = x.copy(), np.zeros(x.shape)  # 1 where the wall at 0 pushes, -1 where the other does
+        pulling = np.zeros(x.shape, bool)
+        for _ in range(8):
+            excess = (moved.clip(0, 1) - moved) / self.width
+            wanted = np.where(np.abs(excess) > 1e-6, np.sign(excess), held) * ~pulling
+            rows = np.flatnonzero((wanted != held).any(axis=1))
+            held, walls = wanted, np.flatnonzero(wanted[rows].any(axis=0))
+            if not len(rows) or len(walls) > 40 or len(rows) * len(walls) ** 2 > 2e6:
+                break
+            block, correlation = np.ix_(rows, walls), self.root[walls] @ self.root
+            mask = held[block] != 0
+            system = correlation[:, walls] * (mask[:, None] & mask[..., None])
+            system += np.eye(len(walls)) * (~mask[:, None] + 1e-9)
+            gaps = ((held[block] < 0) - x[block]) * mask / self.width[walls]
+            force = np.linalg.solve(system, gaps[..., None])[..., 0]
+            moved[rows] = x[rows] + self.width * (force @ correlation)
+            pulling[:] = False
+            pulling[block] = force * held[block] < 0
+        return moved.clip(0, 1)
 
     def stretch(self, z: Array) -> Array:
         return self.width * (z if self.root is None else z @ self.root)

@@ -30,7 +30,8 @@ class Descent(Stateful):
         self.draws = self.designs = np.empty((0, coding.dimensions))
         self.outcomes, self.scouted = coding.task.failures(0), np.zeros(0, bool)
         self.record = self._nothing
-        self.anchor: Array | None = None  # a point from elsewhere that no particle has beaten yet
+        self.record_design = mean
+        self.anchored = False  # whether the record is a point from elsewhere
         self.stalled = 0  # generations without gain
         self.spread = np.inf  # of the last generation's values
 
@@ -51,17 +52,18 @@ class Descent(Stateful):
     def hold(self, designs: Array, outcomes: Array) -> None:
         """Close in on the best of these points from elsewhere, if it is better than any found here."""
         if better(outcomes[top := best(outcomes)], self.record) and not self._coding.task.noisy:
-            self.anchor, self.record, self.stalled = designs[top].copy(), outcomes[top].copy(), 0
+            self.record_design, self.record = designs[top].copy(), outcomes[top].copy()
+            self.anchored, self.stalled = True, 0
 
     def advance(self) -> None:
         """End the generation, if it is complete."""
         if len(self.draws) < self.size:
             return
         self.stalled += 1
-        if not failed(self.outcomes).all():
+        if not (lost := failed(self.outcomes).all()):
             self._learn()
-        if self.anchor is not None:
-            self.cloud.mean = self.anchor.copy()
+        if self.anchored or (lost and not failed(self.record)):
+            self.cloud.mean = self.record_design.copy()
             self.cloud.narrow(NARROWING**2)
         if (real := self._coding.real).any() and not real.all():
             self.cloud.floor = (
@@ -106,7 +108,7 @@ class Descent(Stateful):
         level = _level(self.record)
         gain = not abs(_level(outcomes[top]) - level) < 10 * PRECISION * abs(level) + 1e-300
         if better(outcomes[top], self.record):
-            self.record, self.anchor = outcomes[top].copy(), None
+            self.record_design, self.record, self.anchored = self.designs[top], outcomes[top], False
             self.stalled *= not gain
             if (self.scouted[top] and self.draws[top].any()) or failed(outcomes).mean() > 0.75:
                 cloud.mean = self.designs[top].copy()  # a scout that left the centre, or a rare success

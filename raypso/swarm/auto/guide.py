@@ -16,6 +16,7 @@ from raypso.swarm.state import Stateful
 
 MOST_MODELLED = 600  # dimensions
 MOST_SCOUTED = 60
+MOST_UNSEEN = 80_000  # coordinates kept of the results that no model has seen
 MOST_POINTS = 400  # in one model
 POINTS_PER_TERM = 2.5  # of a quadratic
 REHEARSALS = 12  # at most, for each real generation of 16
@@ -40,7 +41,7 @@ class Guide(Stateful):
     def hear(self, designs: Array, outcomes: Array) -> None:
         self.news += len(designs)
         if self._coding.dimensions <= MOST_MODELLED:
-            keep = min(max(2 * self._points, self.news), 10 * self._points)
+            keep = max(2 * self._points, min(self.news, MOST_UNSEEN // self._coding.dimensions))
             self.designs = np.concatenate((self.designs, designs))[-keep:]
             self.outcomes = np.concatenate((self.outcomes, outcomes))[-keep:]
 
@@ -84,7 +85,9 @@ class Guide(Stateful):
             cloud.widen(1.15)  # the draws differ by less than the noise, so they teach nothing
             return False
         blurred = rows + doubt * self._rng.standard_normal(rows.shape)
-        ranked = by_merit(model.outcomes(rows), strictness)
+        if failed(outcomes := model.outcomes(rows)).mean() > 0.75:
+            return False
+        ranked = by_merit(outcomes, strictness)
         shifts = ranked.argsort() - by_merit(model.outcomes(blurred), strictness).argsort()
         needed = CONSTRAINED_AGREEMENT if model.limits and model.hazard is None else AGREEMENT
         if 1 - 6 * (shifts @ shifts) / (cast**3 - cast) < needed:  # Spearman's correlation

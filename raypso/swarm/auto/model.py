@@ -40,11 +40,11 @@ class Model:
         self.process = Process(self._local(x[used]), warped, log_slopes, tunings[0])
 
         self.hazard = None
-        around = nearest[: len(used)][::-1]
+        around = nearest[:size][::-1]
         if lost[around].sum() > 1:
             signs = np.where(lost[around], 1.0, -1.0)[:, None, None]
             self.hazard = Process(self._local(x[around]), signs, np.zeros_like(signs), tunings[1])
-            if self.hazard.scale[0] ** 2 * self.hazard.noise > RANDOM * signs.var():
+            if self.hazard.scale[0] ** 2 * self.hazard.noise > RANDOM * signs.var() > 0:
                 self.hazard = None
 
     @property
@@ -69,10 +69,10 @@ class Model:
         return np.column_stack((violation, rows[:, 0]))
 
     def _local(self, x: Array) -> Array:
+        """The two views of these points that a `Process` takes."""
         steps = x - self.centre
-        return np.array(
-            [self.frame.whiten(steps) / self.radius, steps / (self.frame.width * self.span)]
-        ).clip(-1e3, 1e3)
+        views = self.frame.whiten(steps) / self.radius, steps / (self.frame.width * self.span)
+        return np.clip(views, -1e3, 1e3)
 
 
 def _penalised(values: Array) -> Array:
