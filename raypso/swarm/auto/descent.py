@@ -66,9 +66,8 @@ class Descent(Stateful):
             self.cloud.mean = self.record_design.copy()
             self.cloud.narrow(NARROWING**2)
         if (real := self._coding.real).any() and not real.all():
-            self.cloud.floor = (
-                self._coding.floor * min(1, np.median(self.cloud.width[real]) / SETTLING) + 1e-16
-            )
+            unsettled = min(1, np.median(self.cloud.width[real]) / SETTLING)
+            self.cloud.floor = self._coding.floor * unsettled + 1e-16
         if self.guide.news >= self.size and not failed(self.record):  # in case no model can be had
             self.guide.send(self.cloud.mean[None].copy())
         self.draws, self.designs = self.draws[:0], self.designs[:0]
@@ -85,10 +84,7 @@ class Descent(Stateful):
             return True
         if self.stalled > 3 and (self.cloud.width <= np.maximum(2 * self._coding.floor, 1e-13)).all():
             return True
-        return (
-            self.trails(lead, HOPELESS)
-            or self.spread < PRECISION * abs(_level(self.record)) + 1e-300 < np.inf
-        )
+        return self.trails(lead, HOPELESS) or self.spread < _tolerance(self.record) < np.inf
 
     def trails(self, lead: Array, spreads: float) -> bool:
         """Whether it is behind the leader by this many times the spread of its own values."""
@@ -105,8 +101,7 @@ class Descent(Stateful):
         top, poor = ranked[0], outcomes[ranked[len(ranked) * 3 // 4]]
         column = VIOLATION if outcomes[top, VIOLATION] else VALUE
         self.spread = abs(float(poor[column]) - float(outcomes[top, column]))
-        level = _level(self.record)
-        gain = not abs(_level(outcomes[top]) - level) < 10 * PRECISION * abs(level) + 1e-300
+        gain = abs(_level(outcomes[top]) - _level(self.record)) >= 10 * _tolerance(self.record)
         if better(outcomes[top], self.record):
             self.record_design, self.record, self.anchored = self.designs[top], outcomes[top], False
             self.stalled *= not gain
@@ -114,12 +109,14 @@ class Descent(Stateful):
                 cloud.mean = self.designs[top].copy()  # a scout that left the centre, or a rare success
         if self.scouted[top] and not gain:
             self.stalled += 3  # the model points to the same value again
-        if self.scouted[top] and self.hasty and not self.guide.rehearsed:
-            cloud.narrow(
-                NARROWING ** min(1, HASTE / self._coding.dimensions)
-            )  # the centre beats every draw, so they fall too far from it
+        if self.scouted[top] and self.hasty and not self.guide.rehearsed:  # the draws fall too far out
+            cloud.narrow(NARROWING ** min(1, HASTE / self._coding.dimensions))
 
 
 def _level(outcome: Array) -> float:
     """What there is to improve: the violation, and then the value."""
     return float(outcome[VIOLATION] or outcome[VALUE])
+
+
+def _tolerance(outcome: Array) -> float:
+    return PRECISION * abs(_level(outcome)) + 1e-300

@@ -1,4 +1,4 @@
-"""Points evaluated beside a descent: hops from the best point or, under noise, repeats of the centre."""
+"""Points evaluated beside a descent: hops from the best point or, under noise, repeats of a scout."""
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Hops(Stateful):
 
 
 class Rechecks(Stateful):
-    """Evaluates the cloud's centre several times over, as the driver reports only a repeated point."""
+    """Evaluates the latest scout several times over, as the driver reports only a repeated point."""
 
     def __init__(self) -> None:
         self.share = 0.15

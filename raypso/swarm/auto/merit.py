@@ -1,7 +1,7 @@
 """The order in which a cloud learns from its particles.
 
 Putting every infeasible point last would crush the cloud against a constraint, so the ranks by value and by
-violation are added instead (after Sakamoto and Akimoto 2019). The best design is still judged strictly.
+violation are added instead. The best design is still judged strictly.
 """
 
 import numpy as np

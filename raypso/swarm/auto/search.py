@@ -97,9 +97,8 @@ class GuidedSwarm(Algorithm):
 
     def _begin(self, mean: Array, width: float, size: int) -> None:
         self.roles[self.roles <= SCOUT] = OUTDATED
-        self.descent = Descent(
-            self._coding, Guide(self._coding, self.effort, self.rng, mean), mean, width, size
-        )
+        guide = Guide(self._coding, self.effort, self.rng, mean)
+        self.descent = Descent(self._coding, guide, mean, width, size)
 
     def _restart_if_due(self) -> None:
         descent, lead, budget = self.descent, self._lead(), self.task.budget or 0
