@@ -89,7 +89,11 @@ def logs(run_dir: Path, follow: bool) -> None:
     with _opened(run_dir) as launched:
         if follow:
             _follow(launched, as_json=False, log_to_stderr=False)
-        click.echo(plain_text(launched.log()), nl=False)
+        try:
+            click.echo(plain_text(launched.log()), nl=False)
+        except RaypsoError:
+            click.echo(plain_text(launched.saved_log()), nl=False)  # as far as it was fetched
+            raise
 
 
 @click.command()
@@ -98,7 +102,13 @@ def logs(run_dir: Path, follow: bool) -> None:
 def stop(run_dir: Path, down: bool) -> None:
     """Stop a launched job at a checkpoint, and fetch the run."""
     with _opened(run_dir) as launched:
-        launched.stop(down)
+        try:
+            launched.stop(down)
+        except RaypsoError as error:
+            if not (down and launched.launcher.stays_up):
+                raise
+            anyway = f"To take them down anyway, and lose what is not fetched: ray down {launched.launcher}"
+            raise RaypsoError(f"{error}\nThe machines are left as they are. {anyway}") from None
         _say(f"The job has ended. {_what_is_here(launched)}")
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import raypso
 from raypso.errors import InputError
+from raypso.launch.copies import ENTRIES
 from raypso.launch.jobs_api import token_file
 from raypso.store import format
 from raypso.study.study import Study
@@ -26,7 +27,8 @@ def study_files(study: Study) -> dict[str, Path]:
     """All of the study's folder but runs, environments and secrets. What the study names always goes."""
     files: dict[str, Path] = {}
     size = 0
-    walks = [_walk(study.folder, "", (*_PRIVATE, *study.settings.cluster.exclude))]
+    own_run = [*ENTRIES, format.LAUNCH, format.LOGS] if _is_run_or_environment(study.folder) else []
+    walks = [_walk(study.folder, "", (*_PRIVATE, *own_run, *study.settings.cluster.exclude))]
     walks += [_walk(study.folder, name, ("__pycache__/",)) for name in _named(study)]
     for name in (name for walk in walks for name in walk if name not in files):
         files[name] = study.folder / name

@@ -7,6 +7,7 @@ when its pipe from the tests closes, and takes the host with it, so nothing outl
 import contextlib
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -21,6 +22,7 @@ NAMES = ("laptop", "head", "node1", "node2", "node3", "spare")
 ADDRESSES = {name: f"10.77.0.{number}" for number, name in enumerate(NAMES, 1)}
 HOME = "/home/user"
 PRIVATE = ("/tmp", "/home", "/mnt")
+SYSTEM_PATH = "/usr/sbin:/usr/bin:/sbin:/bin"
 PATIENCE = 240
 
 ENVIRONMENT = {
@@ -82,13 +84,19 @@ class Namespaces:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
+            env={**ENVIRONMENT, "PATH": SYSTEM_PATH},
         )
         assert self.keeper.stdout.readline() == b"up\n", "test hosts need root, util-linux and iproute2"
         self.pid = psutil.Process(self.keeper.pid).children()[0].pid
 
     def ip(self, *commands):
         enter = ["nsenter", "--target", str(self.pid), "--net"]
-        subprocess.run([*enter, "ip", "-batch", "-"], input="\n".join(commands), text=True, check=True)
+        subprocess.run(
+            [*enter, shutil.which("ip", path=SYSTEM_PATH), "-batch", "-"],
+            input="\n".join(commands),
+            text=True,
+            check=True,
+        )
 
     def kill(self):
         """Pull the plug: every process ends at once, and the disk stays as it is."""
@@ -101,7 +109,7 @@ class Host(Namespaces):
         self.lab, self.name, self.address = lab, name, ADDRESSES[name]
         self.disk = lab.root / name
         self.home = self.disk / "home/user"
-        self.environment = {**ENVIRONMENT, "PATH": f"/mnt/{python}/bin:/usr/sbin:/usr/bin:/sbin:/bin"}
+        self.environment = {**ENVIRONMENT, "PATH": f"/mnt/{python}/bin:{SYSTEM_PATH}"}
         self.started = []
         self._furnish()
         super().__init__(["--uts", "--ipc"], self._mounts())
@@ -147,7 +155,7 @@ class Host(Namespaces):
 
     def start(self, *command, env=None, **options):
         """Start a command in the host's home. By default its output goes to the host's console file."""
-        enter = ["nsenter", "--target", str(self.pid), *self.kinds, "env", "-C", HOME]
+        enter = ["nsenter", "--target", str(self.pid), *self.kinds, "env", "--default-signal", "-C", HOME]
         with (self.disk / "console").open("a") as console:
             options = {"stdin": subprocess.DEVNULL, "stdout": console, "stderr": console, **options}
             process = subprocess.Popen(
@@ -167,14 +175,17 @@ class Host(Namespaces):
     def cut_link(self):
         self.lab.switch.ip(f"link set {self.link} down")
 
-    def command_lines(self):
-        """Those of the processes that run on this host."""
-        ours, lines = Path(f"/proc/{self.pid}/ns/pid").readlink(), []
+    def processes(self):
+        """The command line and the environment of each process on this host."""
+        ours, found = Path(f"/proc/{self.pid}/ns/pid").readlink(), []
         for process in psutil.process_iter():
             with contextlib.suppress(OSError, psutil.Error):
                 if Path(f"/proc/{process.pid}/ns/pid").readlink() == ours:
-                    lines.append(" ".join(process.cmdline()))
-        return lines
+                    found.append((" ".join(process.cmdline()), process.environ()))
+        return found
+
+    def command_lines(self):
+        return [line for line, _ in self.processes()]
 
     def kill(self):
         super().kill()

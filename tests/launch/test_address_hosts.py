@@ -44,13 +44,13 @@ def test_the_opamp_runs_on_both_workers_and_comes_back(laptop, cluster):
     (laptop.home / "opamp/.gitignore").write_text("*.lib\n")
     trace = ("strace", "--follow-forks", "--seccomp-bpf", "--trace=connect,sendto", "--output=trace")
     done = laptop.run(
-        *trace, *LAUNCH, "opamp", "--out", "opamp/run", "--max-evals", 100, "--json", status=None
+        *trace, *LAUNCH, "opamp", "--out", "opamp/run", "--max-evals", 300, "--json", status=None
     )
 
     run, result = laptop.home / "opamp/run", json.loads(done.stdout)
     assert done.returncode == (0 if result["feasible"] else 1)
-    assert result["nfev"] == 100 and result["outputs"]["gain"] > 40
-    assert "/100 evaluations" in done.stderr
+    assert result["nfev"] == 300 and result["outputs"]["gain"] > 40
+    assert "/300 evaluations" in done.stderr
     assert studies.hosts_that_worked(run) == {"node1", "node2"}
     assert (run / "kept/best/amp.cir").is_file()
     there = next(cluster.head.home.glob("raypso-runs/*"))
@@ -92,8 +92,23 @@ def test_pip_packages_and_variables_reach_the_workers(lab, laptop, cluster):
     studies.write_study(laptop.home / "extras", more=table)
     model = "import os, lab_units\ndef cost(params): return lab_units.SCALE + int(os.environ['OFFSET'])"
     (laptop.home / "extras/model.py").write_text(model)
-    done = laptop.run(*LAUNCH, "extras", "--out", "extras/run", "--max-evals", 8, "--json")
-    assert json.loads(done.stdout)["fun"] == 42
+    launch = (*LAUNCH, "extras", "--out", "extras/run", "--max-evals", 8, "--json")
+    misspelt = laptop.run(*launch, "--set=cluster.pip=lab_unit", status=1).stderr
+    assert "No matching distribution found for lab_unit\nCheck cluster.pip" in misspelt
+    assert json.loads(laptop.run(*launch).stdout)["fun"] == 42
+
+
+def test_kuberays_script_ships_the_study_from_the_heads_volume(laptop, cluster):
+    """The operator would submit it as a job, on a head that alone holds the volume."""
+    options = ("--kuberay", "--image=unused", "--nodes=2", "--remote-dir=/raypso/it", "--dry-run")
+    shown = laptop.run("raypso", "launch", "study", "--max-evals", 16, *options).stdout
+    script = shown.partition("job.sh:\n")[2].partition("# Sent")[0].replace("#   ", "")
+    code = cluster.head.home / "it/code"
+    shutil.copytree(laptop.home / "study", code / "study")
+    shutil.copytree(REPOSITORY / "raypso", code / "raypso")
+    (code / "job.sh").write_text(script.replace("/raypso/it", f"{HOME}/it"))
+    cluster.head.run("ray", "job", "submit", "--address", URL, "--", "sh", f"{HOME}/it/code/job.sh")
+    assert [row["status"] for row in studies.evaluations(code.parent)] == ["ok"] * 16
 
 
 def test_a_run_moves_from_the_laptop_to_the_cluster_and_back(laptop, cluster, workers, tmp_path):

@@ -33,6 +33,11 @@ def test_ignored_files_go_and_runs_environments_and_secrets_stay(tmp_path, monke
     assert sent(tmp_path) == wanted
 
 
+def test_a_run_in_the_studys_own_folder_stays(tmp_path):
+    put(tmp_path, "study.json", "journal/0.arrow", "kept/best/amp.cir", "amp.cir")
+    assert sent(tmp_path) == {"amp.cir"}
+
+
 def test_exclude_takes_names_paths_and_wildcards(tmp_path):
     put(tmp_path, "a.raw", "deep/b.raw", "deep/c.txt", "deep/d.txt", "plots/e.png", "waves/f.dat")
     assert sent(tmp_path, cluster={"exclude": ["*.raw", "deep/c.txt", "plots/", "waves"]}) == {"deep/d.txt"}

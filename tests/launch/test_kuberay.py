@@ -106,10 +106,16 @@ def test_a_run_goes_onto_the_volume_and_comes_back(cli, store, monkeypatch):
     assert "32/32" in cli("logs", "run").stdout
 
 
-def test_a_job_that_the_cluster_ends_is_explained(cli, store):
+def test_what_the_image_lacks_is_installed_and_a_failed_job_is_explained(cli, store, monkeypatch):
+    monkeypatch.setattr(
+        "importlib.metadata.requires", lambda _: ["ray", "numpy", "absent>=1", "matplotlib<1"]
+    )
     cli(*LAUNCH, "--detach")
     assert json.loads(cli("status", "run", "--json").stdout)["state"] == "pending"
     (job,) = store.glob("rayjob.*")
+    assert yaml.safe_load(json.loads(job.read_text())["spec"]["runtimeEnvYAML"])["pip"]["packages"] == [
+        "absent>=1"
+    ]
     job.write_text(json.dumps({"status": {"jobDeploymentStatus": "Failed", "message": "quota exceeded"}}))
     assert "quota exceeded" in cli("logs", "run", "--follow", status=1).stderr
     assert cli("status", "run").stdout == "failed: no evaluation yet. quota exceeded\n"

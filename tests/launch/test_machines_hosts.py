@@ -1,11 +1,12 @@
 """`--cluster` with cluster/ssh.yaml, over real sshd."""
 
 import json
+import subprocess
 
 import pytest
 
 from tests.launch import studies
-from tests.launch.hosts import ADDRESSES, REPOSITORY, wait_for
+from tests.launch.hosts import ADDRESSES, PATIENCE, REPOSITORY, wait_for
 from tests.launch.services import start_sshd
 
 pytestmark = pytest.mark.cluster
@@ -43,14 +44,17 @@ def test_machines_come_up_run_the_study_and_go_down(lab, tmp_path):
     assert "Connection refused" in laptop.run("bash", "-c", ": < /dev/tcp/head/8265", status=1).stderr
     laptop.run("raypso", "stop", "run")
 
+    studies.hold(machines, 16)
+    resuming = laptop.start(*launch, "--resume", "--json", stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    studies.wait_until_held(machines)
     studies.release(machines)
-    resumed = laptop.run(*launch, "--resume", "--json")
-    assert json.loads(resumed.stdout)["success"] and "raypso stop run --down" in resumed.stderr
+    result, progress = resuming.communicate(timeout=PATIENCE)
+    assert json.loads(result)["success"] and "raypso stop run --down" in progress
     assert len(list(machines[0].disk.glob("tmp/ray/session_2*"))) == 1, "the running cluster was restarted"
     assert studies.evaluations(laptop.home / "run") == studies.uninterrupted(tmp_path)
     assert studies.hosts_that_worked(laptop.home / "run") == {"head", "node1", "node2"}
     token = (laptop.home / ".ray/auth_token").read_text().strip()
-    assert token not in started.stdout + started.stderr + resumed.stderr
+    assert token not in started.stdout + started.stderr + progress
     assert not studies.files_holding(token, laptop.home / "run")
 
     assert all(map(runs_ray, machines))

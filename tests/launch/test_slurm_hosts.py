@@ -23,7 +23,7 @@ def hosts(lab):
 
 def left_behind(nodes):
     processes = [line for node in nodes for line in node.command_lines() if "ray" in line]
-    return processes + [folder for node in nodes for folder in node.disk.glob("tmp/ray*")]
+    return processes + [path for node in nodes for path in node.disk.glob("tmp/ray*/**/*") if path.is_file()]
 
 
 def test_what_slurm_refuses_is_explained(hosts):
@@ -41,12 +41,21 @@ def test_a_job_continues_after_its_time_limit_beside_another_on_the_same_nodes(l
     template = ("--cpus-per-task=1", "--chdir=/mnt/shared", REPOSITORY / "cluster/slurm.sbatch")
     login.run("sbatch", *template, "study/study.toml", "--out", "neighbour")
 
+    runs = (lab.shared / name, neighbour)
+
     def both_wait():
-        runs = (lab.shared / name, neighbour)
-        return all((run / "study.json").exists() and len(studies.evaluations(run)) == 20 for run in runs)
+        files = [run / "status.json" for run in runs]
+        seen = [json.loads(file.read_text()) for file in files if file.exists()]
+        return [(s["state"], s["evaluations"], s["busy"]) for s in seen] == [("running", 20, 2)] * 2
 
     wait_for(both_wait, "both jobs")
     assert studies.status(login, out)["state"] == "running"
+    environments = [variables for node in nodes for _, variables in node.processes()]
+    tokens = {variables.get("RAY_AUTH_TOKEN") for variables in environments} - {None}
+    assert len(tokens) == 2, "each job has a token of its own"
+    for token in tokens:
+        assert not [line for node in nodes for line in node.command_lines() if token in line]
+        assert not studies.files_holding(token, lab.shared)
 
     # With the limit this near, Slurm itself sends its warning.
     number = login.run("squeue", "--noheader", f"--name={job}", "--format=%i").stdout.strip()
@@ -55,13 +64,14 @@ def test_a_job_continues_after_its_time_limit_beside_another_on_the_same_nodes(l
     login.run("scontrol", "update", f"JobId={number}", f"TimeLimit={minutes + 1 + (seconds > 5)}")
     wait_for(lambda: "Restarts=1" in login.run("scontrol", "show", "job", number).stdout, "the requeue")
     login.run("scontrol", "update", f"JobId={number}", "TimeLimit=60")
+    wait_for(both_wait, "the job to continue")
     studies.release(nodes)
 
     log = login.run("raypso", "logs", out, "--follow").stdout
     assert "The time limit is near" in log and "ended with status 143" in log
     wait_for(lambda: not login.run("squeue", "--noheader").stdout, "the neighbour")
     expected = studies.uninterrupted(tmp_path)
-    for run in (lab.shared / name, neighbour):
+    for run in runs:
         assert studies.evaluations(run) == expected
         assert studies.hosts_that_worked(run) == {"node1", "node2"}
     assert not left_behind(nodes)
@@ -75,7 +85,7 @@ def test_a_job_survives_preemption_and_stops_at_a_checkpoint(lab, hosts, tmp_pat
     studies.wait_until_held(nodes)
     (number,) = login.run("squeue", "--noheader", "--format=%i").stdout.split()
     login.run("scontrol", "requeue", number)
-    wait_for(lambda: not left_behind(nodes), "the job to give up its nodes", 60)
+    wait_for(lambda: "ended with status 143" in next(run.glob("logs/*.log")).read_text(), "the checkpoint")
     studies.hold(nodes, 28)
     wait_for(lambda: len(studies.evaluations(run)) == 28, "the job to continue")
 

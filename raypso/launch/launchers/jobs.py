@@ -2,6 +2,7 @@
 
 import abc
 import json
+import re
 import secrets
 import shlex
 import time
@@ -58,7 +59,7 @@ class Jobs(Remote):
         if details["status"] in ("PENDING", "RUNNING"):
             return State(details["status"].lower())
         by_ray = details["status"] == "FAILED" and details.get("driver_exit_code") is None
-        return State("ended", (details.get("message") or "")[-2000:] if by_ray else "")
+        return State("ended", _explained(details.get("message") or "") if by_ray else "")
 
     def log(self, job: str) -> str:
         return self.api.log(job)
@@ -102,3 +103,12 @@ class Jobs(Remote):
             "entrypoint": shlex.join(["exec", "python3", "-m", JOB_MODULE, *arguments]),
             "runtime_env": environment,
         }
+
+
+def _explained(failure: str) -> str:
+    """Ray's reason for failing a job, without its traceback."""
+    if from_pip := re.findall(r"^\s*ERROR: (.*)", failure, re.MULTILINE):
+        mend = "Check cluster.pip, and that the nodes can reach a package index, or install it there."
+        return "\n".join(["pip failed on the cluster:", *from_pip, mend])
+    lines = [line for line in failure.splitlines() if line[:1].strip() and not line.startswith("Traceback")]
+    return "\n".join(lines)[-2000:]

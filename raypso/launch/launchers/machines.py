@@ -67,7 +67,7 @@ class Machines(Jobs):
         except NotListening:
             others = []
         if others:
-            raise RaypsoError(f"the machines stay up, since other jobs run on them: {', '.join(others)}")
+            raise RaypsoError(f"other jobs run on the cluster: {', '.join(others)}")
         if self.file.lists_hosts and (head := self.file.head()):
             # `ray down` leaves Ray running on such hosts. The head goes first, as it restarts the others.
             workers = [(head.onward(host), "worker") for host in self.file.provider["worker_ips"]]

@@ -15,8 +15,9 @@ _FREE_PORTS = ("min-worker-port", "max-worker-port", "dashboard-agent-listen-por
 _OBJECT_STORE_BYTES = 512 << 20  # Ray would take a share of the whole machine's memory
 
 
-def _end_with_input() -> None:
+def _end_with_input(asked: threading.Event) -> None:
     os.read(0, 1)
+    asked.set()
     signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
 
 
@@ -34,8 +35,13 @@ def main() -> None:
     options += [f"--temp-dir={folder}", f"--object-store-memory={_OBJECT_STORE_BYTES}"]
     os.environ.setdefault("TMPDIR", folder)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    threading.Thread(target=_end_with_input, daemon=True).start()
-    start(["--block", *options, *(f"--{port}=0" for port in _FREE_PORTS)])
+    asked = threading.Event()
+    threading.Thread(target=_end_with_input, args=[asked], daemon=True).start()
+    try:
+        start(["--block", *options, *(f"--{port}=0" for port in _FREE_PORTS)])
+    except SystemExit:  # Ray's answer to SIGTERM is status 1
+        if not asked.is_set():
+            raise
 
 
 if __name__ == "__main__":
