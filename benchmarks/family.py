@@ -36,7 +36,7 @@ def mean_ranks(table):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=7)
+    parser.add_argument("--runs", type=int, default=5)
     runs = parser.parse_args().runs
     names = [name for name in PRESETS if name not in ("binary", "permutation", "mopso")]
     short, long = ([medians(name, evaluations, runs) for name in names] for evaluations in (1000, 20_000))
@@ -49,6 +49,3 @@ if __name__ == "__main__":
             for rank, early, name, row in ranked
         ),
     )
-    values = ", ".join(f"{p} {figure(v)}" for p, v in zip(PROBLEMS, medians("auto", 1000, runs), strict=True))
-    best = ", ".join(map(figure, np.min(short, axis=0)))
-    print(f"\nAt 1,000 evaluations, auto: {values}\nand the best of the others on each: {best}")

@@ -1,6 +1,7 @@
 """The CLPSO paper's table, and RLPSO's comparison and ablation, beside the published figures."""
 
 import argparse
+from functools import partial
 
 import numpy as np
 
@@ -65,19 +66,17 @@ def clpso(runs):
     print(f"\nclpso on rastrigin: {solved} of 10 runs under 1e-6, median {median}")
 
 
-def rlpso(runs):
-    def row(name, size):
-        means = [values(name, algorithm, *size, runs).mean() for algorithm in RLPSO_ALGORITHMS.values()]
-        small, large, implied = RLPSO_MEANS[name]
-        published = [figure(small)] if size[0] == 30 else [figure(large), implied]
-        return [name, *map(figure, means), *published]
+def rlpso(size, runs):
+    large = size[0] == 100
 
-    for size, published in [
-        ((30, 20, 100_000), ["published CLPSO"]),
-        ((100, 30, 200_000), ["published CLPSO", "implied RLPSO"]),
-    ]:
-        title = "D = {}, N = {}, {:,} evaluations: the mean of {} runs".format(*size, runs)
-        print_table(title, ["", *RLPSO_ALGORITHMS, *published], (row(name, size) for name in RLPSO_MEANS))
+    def row(name):
+        means = [values(name, algorithm, *size, runs).mean() for algorithm in RLPSO_ALGORITHMS.values()]
+        at_30, at_100, implied = RLPSO_MEANS[name]
+        return [name, *map(figure, means), *([figure(at_100), implied] if large else [figure(at_30)])]
+
+    title = "D = {}, N = {}, {:,} evaluations: the mean of {} runs".format(*size, runs)
+    header = ["", *RLPSO_ALGORITHMS, "published CLPSO", *(["implied RLPSO"] if large else [])]
+    print_table(title, header, map(row, RLPSO_MEANS))
 
 
 def ablation(runs):
@@ -90,7 +89,12 @@ def ablation(runs):
 
 
 if __name__ == "__main__":
-    tables = {"clpso": (clpso, 5), "ablation": (ablation, 10), "rlpso": (rlpso, 2)}
+    tables = {
+        "clpso": (clpso, 3),
+        "rlpso-30": (partial(rlpso, (30, 20, 100_000)), 3),
+        "rlpso-100": (partial(rlpso, (100, 30, 200_000)), 1),
+        "ablation": (ablation, 10),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=tables)
     parser.add_argument("--runs", type=int, help="for each figure; the papers made 30")
