@@ -1,11 +1,12 @@
 """A launched run from start to end: submit it, follow it, stop it, collect it."""
 
+import contextlib
 import fcntl
 import re
 import secrets
 import shlex
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from raypso.errors import InputError, RaypsoError
@@ -71,8 +72,11 @@ class Launch:
         if is_running(self.out):
             raise InputError(f"{self.out} is locked: a driver is running it. Stop that one first.")
         self.launcher.prepare(plan)
-        self.record.save(self.out)  # first, so that no interruption leaves a job that cannot be found
-        self.launcher.submit(plan)
+        with self._alone():
+            self.record.save(self.out)  # first, so that no interruption leaves a job that cannot be found
+            self.launcher.submit(plan)
+        if previous and previous.launcher.stays_up and str(previous.launcher) != str(self.launcher):
+            say(f"If the last launch's machines are still up, end them with: ray down {previous.launcher}")
 
     def make_way(self) -> bool:
         """Before the run goes on elsewhere, collect it from this launch. False if that cannot be asked."""
@@ -91,13 +95,10 @@ class Launch:
 
     def catch_up(self) -> State:
         """Bring the run and its log here. Once that is done after the end, the cluster is left alone."""
-        state = self.state()
         if self.record.collected:
-            return state
-        log = log_file(self.out, self.job)
-        log.parent.mkdir(exist_ok=True)
-        with (log.parent / ".lock").open("a") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)  # against the same in another terminal
+            return self.state()
+        with self._alone():
+            state, log = self.state(), log_file(self.out, self.job)
             if text := self.launcher.log(self.job):
                 write_atomically(log.parent, log, text.encode(errors="replace"))
             self.launcher.fetch(self.out, self.record.study_folder)
@@ -156,6 +157,16 @@ class Launch:
         self.catch_up()
         if down:
             self.launcher.take_down(self.job)
+
+    @contextlib.contextmanager
+    def _alone(self) -> Iterator[None]:
+        """Keeps out a `status` in another terminal, which would take a job not yet submitted for ended."""
+        logs = self.out / format.LOGS
+        logs.mkdir(parents=True, exist_ok=True)
+        with (logs / ".lock").open("a") as lock:
+            with contextlib.suppress(OSError):  # a file system without locks
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
 
 
 def _already_there(out: Path) -> InputError:

@@ -57,15 +57,10 @@ class Allocation:
 
     def _srun(self) -> list[str]:
         others = self.nodes - 1
-        return [
-            *("srun", "--quiet", f"--nodes={others}", f"--ntasks={others}", f"--cpus-per-task={self.cpus}"),
-            *(
-                f"--exclude={os.environ['SLURMD_NODENAME']}",
-                "--export=ALL",
-                "--kill-on-bad-exit=0",
-                "--wait=0",
-            ),
-        ]
+        size = [f"--nodes={others}", f"--ntasks={others}", f"--cpus-per-task={self.cpus}"]
+        despite_losses = ["--kill-on-bad-exit=0", "--wait=0"]
+        here = os.environ["SLURMD_NODENAME"]
+        return ["srun", "--quiet", "--export=ALL", f"--exclude={here}", *size, *despite_losses]
 
 
 @contextlib.contextmanager

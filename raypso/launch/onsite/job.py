@@ -58,8 +58,7 @@ def _run(options: argparse.Namespace, on_progress: Callable[[Progress], None]) -
     new = not copies.holds_run(options.out)
     study = study_for(options.study, options.out, options.set)
     _connect(study, options.address, options.shared_files)
-    if new:  # the swarm's size is settled at the start, by the workers that fit
-        _wait_for(options.nodes)
+    _wait_for(options.nodes)  # a default swarm is sized now, by the workers that fit
     _check_nodes(study)
     result, interruption = drive(study, options.out, None, Hooks(on_progress=on_progress), new)
     return 128 + interruption if interruption else 0 if result.success else 1
