@@ -62,9 +62,6 @@ class JobsApi:
     def stop(self, job: str) -> None:
         self._request("POST", f"/api/jobs/{job}/stop")
 
-    def forget(self, job: str) -> None:
-        self._request("DELETE", f"/api/jobs/{job}")
-
     def _authorise(self, request: Any) -> Any:
         if self._token:
             request.headers["Authorization"] = f"Bearer {self._token}"

@@ -188,7 +188,10 @@ class Host(Namespaces):
         return [line for line, _ in self.processes()]
 
     def kill(self):
-        super().kill()
+        if self.keeper.poll() is None:
+            with Path(f"/proc/{self.pid}/ns/net").open():  # so that the link is still there to remove
+                super().kill()
+                self.lab.switch.ip(f"link del {self.link}")  # unclosed sockets would keep its address alive
         for process in self.started:
             process.wait()
 

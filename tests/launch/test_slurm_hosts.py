@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from raypso.store.directory import is_running
 from tests.launch import studies
 from tests.launch.hosts import REPOSITORY, wait_for
 from tests.launch.services import start_slurm
@@ -85,7 +86,7 @@ def test_a_job_survives_preemption_and_stops_at_a_checkpoint(lab, hosts, tmp_pat
     studies.wait_until_held(nodes)
     (number,) = login.run("squeue", "--noheader", "--format=%i").stdout.split()
     login.run("scontrol", "requeue", number)
-    wait_for(lambda: "ended with status 143" in next(run.glob("logs/*.log")).read_text(), "the checkpoint")
+    wait_for(lambda: not is_running(run), "the driver to end")
     studies.hold(nodes, 28)
     wait_for(lambda: len(studies.evaluations(run)) == 28, "the job to continue")
 

@@ -82,9 +82,7 @@ class Jobs(Remote):
                     f"{self.api.name} accepts jobs, but does not run them. Check its head node."
                 )
             time.sleep(0.2)
-        output = self.log(job)
-        self.api.forget(job)
-        return f"{output}\n{state.detail}"
+        return f"{self.log(job)}\n{state.detail}"
 
     def _submission(self, plan: Plan, upload: Callable[[bytes], str]) -> dict[str, Any]:
         arguments = [

@@ -46,8 +46,9 @@ def main(on_progress: Callable[[Progress], None]) -> int:
         status = 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         status = 128 + signal.SIGTERM
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Slurm and the allocation may each send one
     say(f"{LAST_WORDS} {status}")
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     return status
 
 
