@@ -14,6 +14,7 @@ import numpy as np
 import psutil
 
 import raypso
+from benchmarks.trials import print_table
 from raypso.api.keywords import study_of
 from raypso.driver.keeper import Keeper
 from raypso.driver.loop import Driver, Hooks
@@ -65,7 +66,7 @@ class VirtualWorkers:
 
     def __init__(self, study: Study, workers: int, seconds: float) -> None:
         self.workers, self.busy, self.allowance = workers, 0, seconds / workers
-        self.driver_seconds = self.now = self.worked = 0.0
+        self.driver_seconds = self.now = 0.0
         self._study, self._seconds = study, seconds
         self._rng = np.random.default_rng(0)
         self._running: list[tuple[float, int, float, float]] = []
@@ -82,9 +83,9 @@ class VirtualWorkers:
         self._resumed = time.process_time()
 
     def collect(self, wait: float) -> Evaluated | None:
-        self._charge()
         if not self._running:
             return None
+        self._charge()
         self.now, done = max(self.now, self._running[0][0]), []
         while self._running and self._running[0][0] <= self.now:
             done.append(heapq.heappop(self._running))
@@ -100,18 +101,26 @@ class VirtualWorkers:
 
 
 def virtual() -> None:
-    """The driver's CPU for each evaluation: D = 20, 1,000 workers, async, journal and checkpoints on."""
-    print("| Algorithm | 1 s evaluations | 60 s evaluations |\n| --- | --- | --- |")
-    for algorithm, count in (("pso", 20_000), ("auto", 10_000)):
-        costs = []
-        for seconds in (1, 60):
-            settings = {"algorithm": algorithm, "particles": 1000, "max_evals": count, "seed": 1}
-            study = study_of(None, rosenbrock.bounds(20), settings)
-            with tempfile.TemporaryDirectory() as folder, claimed(Path(folder), new=True) as root:
-                driver = Driver(study, Search(study), Keeper(study, root), Signals(), Hooks())
-                driver.run(workers := VirtualWorkers(study, 1000, seconds))
-            costs.append(f"{1000 * workers.driver_seconds / count:.3f} ms")
-        print(f"| `{algorithm}` | {' | '.join(costs)} |")
+    """The driver's CPU for each evaluation: D = 20, 1,000 workers, async."""
+    cases = {
+        "60 s, no run directory": (60, False),
+        "60 s, journalled": (60, True),
+        "0.1 s, journalled": (0.1, True),
+    }
+    rows = (
+        [f"`{name}`", *(_driver_cost(name, *case) for case in cases.values())] for name in ("pso", "auto")
+    )
+    print_table("The driver's CPU for each evaluation", ["Evaluations take", *cases], rows)
+
+
+def _driver_cost(algorithm: str, seconds: float, journalled: bool, count: int = 20_000) -> str:
+    settings = {"algorithm": algorithm, "particles": 1000, "max_evals": count, "seed": 1}
+    study = study_of(None, rosenbrock.bounds(20), settings)
+    with tempfile.TemporaryDirectory() as folder, claimed(Path(folder), new=True) as root:
+        keeper = Keeper(study, root) if journalled else None
+        driver = Driver(study, keeper.open() if keeper else Search(study), keeper, Signals(), Hooks())
+        driver.run(workers := VirtualWorkers(study, 1000, seconds))
+    return f"{1000 * workers.driver_seconds / count:.2f} ms"
 
 
 def _long_run(folder: str, count: int) -> tuple[float, float]:

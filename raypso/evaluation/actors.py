@@ -117,8 +117,8 @@ class Actor:
     def load(self) -> Future[Badge]:
         return self._handle.start.remote(self._parcel).future()
 
-    def evaluate(self, *arguments: Any) -> Future[Any]:
-        return self._handle.evaluate.remote(*arguments).future()
+    def evaluate(self, request: bytes) -> Future[bytes]:
+        return self._handle.evaluate.remote(request).future()
 
     def kill(self) -> None:
         ray.kill(self._handle)

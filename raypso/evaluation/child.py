@@ -54,8 +54,8 @@ class Child:
     def load(self) -> Future[Badge]:
         return self._caller.submit(self._call, "load", (self._parcel, socket.gethostname()))
 
-    def evaluate(self, *arguments: Any) -> Future[Any]:
-        return self._caller.submit(self._call, "evaluate", arguments)
+    def evaluate(self, request: bytes) -> Future[bytes]:
+        return self._caller.submit(self._call, "evaluate", (request,))
 
     def kill(self) -> None:
         if self._process.poll() is None:

@@ -51,16 +51,16 @@ def start_private(workers: int | None = None, cpus: float = 1) -> None:
     from ray._private import node, ray_constants, utils
 
     cores = utils.get_num_cpus()
+    count = max(cores, math.ceil((workers or 0) * cpus)) if cpus <= cores else cores
+    # Past four times this, Ray warns of more workers than cores, which the user has asked for.
+    starting = {"RAY_worker_maximum_startup_concurrency": str(max(cores, count // 2))}
     with (
-        mock.patch.dict(os.environ, _LOOPBACK),
+        mock.patch.dict(os.environ, _LOOPBACK | starting),
         mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
         # The API server probes cloud metadata addresses, and only the Jobs API needs it.
         mock.patch.object(node.Node, "start_api_server", lambda *_, **__: None),
     ):
         try:
-            count = (
-                max(cores, math.ceil((workers or 0) * cpus)) if cpus <= cores or (workers or 0) > 1 else cores
-            )
             init(address="local", num_cpus=count, include_dashboard=False)
         except Exception as error:
             raise RaypsoError(

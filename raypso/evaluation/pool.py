@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import logging
 import math
+import pickle
 import queue
 import time
 from collections import deque
@@ -134,9 +135,8 @@ class Pool:
                 seat.deadline = (
                     time.monotonic() + timeout * (len(job.ids) if problem.vectorized else 1) + slack
                 )
-            self._when_done(
-                seat.handle.evaluate(seat.number, job.ids, job.values, self.wanted), self._returned, seat
-            )
+            request = pickle.dumps((seat.number, job.ids, job.values, self.wanted))
+            self._when_done(seat.handle.evaluate(request), self._returned, seat)
 
     def _when_done(self, future: Future[Any], then: Callable[..., None], *arguments: Any) -> None:
         """Run `then` in the driver's thread. Unlike a wait on all futures, this costs nothing per worker."""
@@ -156,13 +156,13 @@ class Pool:
         self.workers += 1
         self._idle.append(seat)
 
-    def _returned(self, future: Future[Evaluated], seat: _Seat) -> None:
+    def _returned(self, future: Future[bytes], seat: _Seat) -> None:
         if seat not in self._seats or seat.job is None:
             return
         if future.exception():
             self._lose(seat)
             return
-        batch = future.result()
+        batch = pickle.loads(future.result())
         seconds = (batch.finished[-1] - batch.started[0]) / len(batch.ids)
         self._seconds = seconds if math.isinf(self._seconds) else 0.8 * self._seconds + 0.2 * seconds
         self._backlog.extend(seat.job.singles(len(batch.ids)))

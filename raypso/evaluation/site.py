@@ -1,7 +1,7 @@
 """What a pool needs of the place where its workers run."""
 
 from concurrent.futures import Future
-from typing import Any, Protocol
+from typing import Protocol
 
 from raypso.evaluation.scratch import Remains
 from raypso.evaluation.worker import Badge
@@ -12,7 +12,7 @@ class Handle(Protocol):
 
     def load(self) -> Future[Badge]: ...
 
-    def evaluate(self, *arguments: Any) -> Future[Any]: ...
+    def evaluate(self, request: bytes) -> Future[bytes]: ...
 
     def kill(self) -> None: ...
 

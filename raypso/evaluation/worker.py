@@ -1,6 +1,7 @@
 """A long-lived worker process: it loads the objective once, and leaves nothing behind when it dies."""
 
 import os
+import pickle
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,12 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from raypso.errors import RaypsoError
 from raypso.evaluation import scratch
-from raypso.evaluation.evaluator import Evaluator, Wanted
+from raypso.evaluation.evaluator import Evaluator
 from raypso.evaluation.guardian import Guardian, marked
 from raypso.evaluation.objective import Parcel
-from raypso.study.evaluated import Evaluated
 from raypso.study.references import describe
-from raypso.swarm.ordering import Array
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -53,6 +52,8 @@ class Worker:
         self.evaluator.on_attempt = self.trail.add
         return Badge(self.evaluator.name, node, folder)
 
-    def evaluate(self, job: int, ids: Array, values: Array, wanted: Wanted) -> Evaluated:
+    def evaluate(self, request: bytes) -> bytes:
+        """Pickled both ways, as Ray is several times slower with a handful of small arrays."""
+        job, ids, values, wanted = pickle.loads(request)
         self.trail.begin(job)
-        return self.evaluator.evaluate(ids, values, wanted)
+        return pickle.dumps(self.evaluator.evaluate(ids, values, wanted))

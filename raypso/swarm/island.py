@@ -61,6 +61,7 @@ def _turn(algorithm: Algorithm, request: Request) -> Reply:
 
 @functools.cache
 def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401 - SciPy has a BLAS of its own, which must be loaded to be found
+    # SciPy has a BLAS of its own, which must be loaded to be found. Later, the import would idle workers.
+    import scipy.optimize  # noqa: F401
 
     return ThreadpoolController().select(user_api="blas")
