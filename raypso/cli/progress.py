@@ -29,7 +29,9 @@ def headline(progress: Progress) -> str:
     if progress.cached:
         parts.append(f"{progress.cached} cached")
     if progress.state == "running":
-        parts.append(f"{progress.busy}/{progress.workers} workers busy")
+        parts.append(
+            f"{progress.busy}/{progress.workers} workers busy" if progress.workers else "no worker up yet"
+        )
     parts.append(f"{duration(progress.seconds)} spent")
     if progress.seconds_left is not None:
         parts.append(f"{duration(progress.seconds_left)} left")
