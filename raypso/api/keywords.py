@@ -1,6 +1,6 @@
 """Python arguments as a study. The keywords are the study file's keys."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +55,7 @@ def study_of(
 def _vector(bounds: Any) -> dict[str, Any]:
     if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-    pairs = plain(list(bounds) if isinstance(bounds, zip) else bounds)
+    pairs = plain(list(bounds) if isinstance(bounds, Iterator) else bounds)
     if not (isinstance(pairs, list) and pairs and all(isinstance(p, list) and len(p) == 2 for p in pairs)):
         raise InputError(f"the variables need (low, high) pairs or a dict, but they are {str(bounds)[:80]}")
     return {"low": [low for low, _ in pairs], "high": [high for _, high in pairs]}

@@ -125,16 +125,7 @@ class Optimizer:
                 )
             if not hasattr(values, "__len__") or len(values) != len(ids):
                 raise EvaluationError(f"{len(ids)} ids need {len(ids)} values")
-            rows = [named(self._by_name(value)) for value in values]
+            rows = [named(value, goal.objectives) for value in values]
         except EvaluationError as error:
             raise InputError(f"tell: {error}") from None
         return scored(goal, [Attempt(*row) for row in zip(ids, started, [now] * len(ids), rows, strict=True)])
-
-    def _by_name(self, value: Any) -> Any:
-        """Bare numbers are the objectives, in order."""
-        names = self._study.goal.objectives
-        if isinstance(value, float) and len(names) == 1:
-            return {names[0]: float(value)}
-        if hasattr(value, "items") or np.size(value) != len(names):
-            return value
-        return dict(zip(names, np.ravel(value), strict=True))

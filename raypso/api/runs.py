@@ -178,6 +178,8 @@ def _optimize(
 def _hooks(callback: Callback | None) -> Hooks:
     if callback is None:
         return Hooks()
+    if not callable(callback):
+        raise InputError(f"callback must be a function, but it is {callback!r}")
 
     def each_generation(driver: Driver) -> bool:
         try:

@@ -1,5 +1,6 @@
 """Calls the objective on a batch of points, in whichever process that is."""
 
+import functools
 import os
 import time
 from collections.abc import Callable
@@ -37,6 +38,8 @@ class Evaluator:
         self.timeout = None if study.settings.problem.command else study.settings.run.timeout
         self.on_attempt: Callable[[Attempt], None] | None = None
         self._used_folders: list[int] = []
+        self._bare = study.goal.objectives if len(study.goal.objectives) > 1 else ["value"]
+        self._named = functools.partial(named, bare=self._bare)
         os.chdir(self.home)
         self.function = objective.build(study)
 
@@ -60,7 +63,7 @@ class Evaluator:
         arguments: Any = values.copy() if self.study.vector else self.study.space.params(values)
         attempts, end = [], time.monotonic() + SLICE_SECONDS
         for id, argument in zip(ids.tolist(), arguments, strict=True):
-            attempts.append(self._attempt(id, argument, named, 1))
+            attempts.append(self._attempt(id, argument, self._named, 1))
             if self.on_attempt:
                 self.on_attempt(attempts[-1])
             if time.monotonic() > end:
@@ -70,7 +73,9 @@ class Evaluator:
     def _together(self, ids: Array, values: Array) -> Evaluated:
         count = len(ids)
         argument = values.copy() if self.study.vector else self.study.space.stacked(values)
-        call = self._attempt(int(ids[0]), argument, lambda returned: named_columns(returned, count), count)
+        call = self._attempt(
+            int(ids[0]), argument, lambda returned: named_columns(returned, count, self._bare), count
+        )
         if call.failure and count > 1:  # find the points to blame
             return join([self._together(ids[row : row + 1], values[row : row + 1]) for row in range(count)])
         if call.failure:

@@ -24,13 +24,14 @@ class Attempt(NamedTuple):
     failure: tuple[str, str] | None = None  # status and error
 
 
-def named(returned: Any) -> dict[str, Any]:
-    """The outputs of one evaluation. Anything but a mapping is the output `value`."""
-    if type(returned) is float:
-        return {"value": returned}
+def named(returned: Any, bare: Sequence[str] = ("value",)) -> dict[str, Any]:
+    """The outputs of one evaluation. What is not a mapping holds those named in `bare`, in order."""
+    if isinstance(returned, float):
+        return {bare[0]: float(returned)}
     if not hasattr(returned, "items"):
         value = _recordable(returned)
-        return {"value": value[0] if isinstance(value, list) and len(value) == 1 else value}
+        fits = isinstance(value, list) and len(value) == len(bare)
+        return dict(zip(bare, value, strict=True)) if fits else {bare[0]: value}
     if len(returned) > limits.OUTPUTS:
         raise EvaluationError(f"{len(returned):,} outputs are past the limit of {limits.OUTPUTS:,}")
     outputs: dict[str, Any] = {}
@@ -42,10 +43,13 @@ def named(returned: Any) -> dict[str, Any]:
     return outputs
 
 
-def named_columns(returned: Any, count: int) -> dict[str, Column]:
+def named_columns(returned: Any, count: int, bare: Sequence[str] = ("value",)) -> dict[str, Column]:
     """The outputs of a vectorised call on `count` points."""
     columns: dict[str, Column] = {}
-    for name, given in returned.items() if hasattr(returned, "items") else [("value", returned)]:
+    if not hasattr(returned, "items"):
+        fits = len(bare) > 1 and np.shape(returned) == (count, len(bare))
+        returned = dict(zip(bare, _unmasked(returned).T, strict=True)) if fits else {bare[0]: returned}
+    for name, given in returned.items():
         array = _unmasked(given)
         if array.shape[:1] != (count,):
             raise EvaluationError(

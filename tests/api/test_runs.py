@@ -128,3 +128,11 @@ def test_resume_asks_for_what_could_not_be_saved(tmp_path):
 def test_a_misspelt_keyword_is_refused():
     with pytest.raises(raypso.InputError, match=r"max_eval is not a setting\. Did you mean max_evals"):
         raypso.minimize(bowl, BOX, max_eval=10)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_several_objectives_may_be_returned_in_order(vectorized):
+    result = raypso.minimize(
+        lambda x: x[..., :2], BOX, output=["a", "b"], vectorized=vectorized, max_evals=20, workers=0
+    )
+    assert result.outputs == {"a": result.x[0], "b": result.x[1]}
