@@ -19,7 +19,7 @@ setup_commands:
   - ~/raypso-env/bin/python -m pip install --quiet "ray[default]==2.61.*"
 
 # The Jobs API stays on the head's loopback, and `launch` reaches it through ssh.
-# With these health checks a node that falls silent is given up in under 30 s, not a minute.
+# With these health checks a node that falls silent is given up after four missed checks.
 head_start_ray_commands:
   - source ~/raypso-env/bin/activate && ray stop
   - >-
