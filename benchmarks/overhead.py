@@ -18,7 +18,7 @@ from benchmarks.trials import print_table
 from raypso.api.keywords import study_of
 from raypso.driver.keeper import Keeper
 from raypso.driver.loop import Driver, Hooks
-from raypso.driver.search import Search
+from raypso.driver.search.search import Search
 from raypso.driver.signals import Signals
 from raypso.evaluation.outputs import scored_columns
 from raypso.functions import rosenbrock

@@ -11,9 +11,9 @@ import numpy as np
 
 from raypso.api.keywords import study_of
 from raypso.api.result import Result
-from raypso.driver.population import check_population, default_particles
 from raypso.driver.progress import Progress
-from raypso.driver.search import Search
+from raypso.driver.search.population import check_population, default_particles
+from raypso.driver.search.search import Search
 from raypso.errors import EvaluationError, InputError
 from raypso.evaluation.outputs import Attempt, named, named_columns, scored, scored_columns
 from raypso.store.history import History

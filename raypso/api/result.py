@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raypso.driver.progress import Progress
-from raypso.driver.standing import Standing
+from raypso.driver.search.standing import Standing
 from raypso.errors import RaypsoError
 from raypso.store.history import History
 from raypso.store.rows import Rows, concatenate, matrix, status_second

@@ -12,7 +12,7 @@ from raypso.api.result import Result
 from raypso.driver.conduct import conduct
 from raypso.driver.loop import Driver, Hooks
 from raypso.driver.progress import Progress, in_user_terms
-from raypso.driver.standing import standing_for
+from raypso.driver.search.standing import standing_for
 from raypso.errors import InputError
 from raypso.store.directory import is_running, read_status
 from raypso.store.journal import Journal

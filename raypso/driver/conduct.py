@@ -6,8 +6,8 @@ from pathlib import Path
 
 from raypso.driver.keeper import Keeper
 from raypso.driver.loop import Driver, Hooks
-from raypso.driver.population import check_population, default_particles
-from raypso.driver.search import Search
+from raypso.driver.search.population import check_population, default_particles
+from raypso.driver.search.search import Search
 from raypso.driver.signals import Signals
 from raypso.driver.staff import Staff
 from raypso.errors import InputError, RaypsoError

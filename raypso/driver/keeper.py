@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from raypso.driver.progress import Progress
 from raypso.driver.recovery import recover
-from raypso.driver.search import Search
+from raypso.driver.search.search import Search
 from raypso.errors import InputError, RaypsoError
 from raypso.store.checkpoints import Checkpoints
 from raypso.store.directory import read_status, write_status

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from raypso.driver.hopeless import FailureWatch
 from raypso.driver.keeper import Keeper
 from raypso.driver.progress import Progress, in_user_terms
-from raypso.driver.search import Search
+from raypso.driver.search.search import Search
 from raypso.driver.signals import Signals
 from raypso.evaluation.evaluator import Wanted
 from raypso.evaluation.executor import Executor

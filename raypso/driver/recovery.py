@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from raypso.driver.search import Search
-from raypso.driver.slots import ISSUED
+from raypso.driver.search.search import Search
+from raypso.driver.search.slots import ISSUED
 from raypso.store.checkpoints import Checkpoints
 from raypso.store.journal import Journal
 from raypso.store.manifest import recorded_settings

@@ -5,19 +5,19 @@ import functools
 import logging
 from typing import TYPE_CHECKING
 
-from raypso.driver.search import Search
+from raypso.driver.search.search import Search
 from raypso.driver.signals import Signals
 from raypso.evaluation import cluster
-from raypso.evaluation.child import ChildSite
 from raypso.evaluation.executor import Executor
 from raypso.evaluation.inline import Inline
 from raypso.evaluation.objective import Parcel
-from raypso.evaluation.pool import Pool
+from raypso.evaluation.pool.child import ChildSite
+from raypso.evaluation.pool.pool import Pool
 from raypso.study import limits
 from raypso.study.study import Study
 
 if TYPE_CHECKING:
-    from raypso.evaluation.actors import ActorSite
+    from raypso.evaluation.pool.actors import ActorSite
 
 log = logging.getLogger("raypso")
 
@@ -48,7 +48,7 @@ class Staff(contextlib.ExitStack):
     def _site(self) -> "ActorSite":
         own = self.enter_context(cluster.connected(self._study, self._address))
         self._signals.arm()
-        from raypso.evaluation.actors import ActorSite
+        from raypso.evaluation.pool.actors import ActorSite
 
         return ActorSite(self._parcel or Parcel(self._study), self._study.settings.run, own)
 

@@ -108,6 +108,4 @@ def _command(study: Study) -> Any:
     from raypso.evaluation.command import Command
 
     sizes = {name: variable.size for name, variable in study.settings.variables.items()}
-    return Command(
-        study.settings.problem, study.folder, sizes, study.goal.keys, study.settings.run.timeout
-    )
+    return Command(study.settings.problem, study.folder, sizes, study.goal.keys, study.settings.run.timeout)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from raypso.api.runs import reopen
-from raypso.driver.population import check_population
+from raypso.driver.search.population import check_population
 from raypso.errors import InputError
 from raypso.evaluation import objective
 from raypso.launch import copies

@@ -8,7 +8,6 @@ from numpy.testing import assert_equal
 
 import raypso
 from raypso.api.keywords import study_of
-from raypso.driver import standing
 from tests.support import cli, essentials, write_study
 
 BOX = [(-2, 3)] * 3
@@ -73,7 +72,7 @@ def test_patience_lasts_while_the_front_grows_though_the_best_does_not():
 
 
 def test_the_standing_is_bounded_and_blind_to_the_order_of_arrival(monkeypatch):
-    monkeypatch.setattr(standing, "FRONT_POINTS", 20)
+    monkeypatch.setattr("raypso.driver.search.standing.front.FRONT_POINTS", 20)
     study = study_of(None, BOX, {"minimize": ["a", "b"], "patience": 3})
     a = np.random.default_rng(0).random(300).round(2)
     outcomes, states = np.column_stack((0 * a, a, 1 - a + np.arange(300) % 3)), []

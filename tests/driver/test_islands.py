@@ -7,7 +7,7 @@ import pytest
 
 import raypso
 from raypso.api.keywords import study_of
-from raypso.driver.search import Search
+from raypso.driver.search.search import Search
 from raypso.evaluation.outputs import scored_columns
 from tests.support import cli, essentials, write_study
 

@@ -101,7 +101,7 @@ def _check_nodes(study: Study) -> None:
     import ray
     from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-    from raypso.evaluation.actors import needs_of
+    from raypso.evaluation.pool.actors import needs_of
 
     @ray.remote(num_cpus=0, max_retries=0)
     def fault(parcel: objective.Parcel) -> str:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from raypso.driver.budget import Budget
-from raypso.driver.cache import Cache, design_keys
-from raypso.driver.slots import ANSWERED, ISSUED, TWIN, Slots
+from raypso.driver.search.budget import Budget
+from raypso.driver.search.cache import Cache, design_keys
+from raypso.driver.search.slots import ANSWERED, ISSUED, TWIN, Slots
 from raypso.study.study import Study
 from raypso.swarm.ordering import Array
 from raypso.swarm.state import Stateful

@@ -3,8 +3,8 @@
 from concurrent.futures import Future
 from typing import Protocol
 
+from raypso.evaluation.pool.worker import Badge
 from raypso.evaluation.scratch import Remains
-from raypso.evaluation.worker import Badge
 
 
 class Handle(Protocol):

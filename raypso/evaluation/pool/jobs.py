@@ -4,8 +4,8 @@ import time
 from dataclasses import dataclass
 
 from raypso.evaluation.outputs import Attempt, scored
+from raypso.evaluation.pool.worker import Badge
 from raypso.evaluation.scratch import Remains
-from raypso.evaluation.worker import Badge
 from raypso.study.evaluated import Evaluated
 from raypso.study.study import Study
 from raypso.swarm.ordering import Array

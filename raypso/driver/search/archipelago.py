@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from raypso.driver.hosts import Host, InlineHost
-from raypso.driver.slots import ANSWERED, IDLE, PROPOSED, Slots
+from raypso.driver.search.hosts import Host, InlineHost
+from raypso.driver.search.slots import ANSWERED, IDLE, PROPOSED, Slots
 from raypso.errors import RaypsoError
 from raypso.study.settings import Islands
 from raypso.swarm.algorithm import Algorithm

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from raypso.driver.standing import Standing
+from raypso.driver.search.standing import Standing
 from raypso.study.study import Study
 from raypso.swarm.ordering import VALUE, VIOLATION, Array
 from raypso.swarm.state import Stateful

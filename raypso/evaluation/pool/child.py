@@ -13,7 +13,7 @@ from typing import Any
 from raypso.evaluation import scratch
 from raypso.evaluation.guardian import Guardian, marked
 from raypso.evaluation.objective import Parcel
-from raypso.evaluation.worker import Badge, Worker
+from raypso.evaluation.pool.worker import Badge, Worker
 
 
 class ChildSite:

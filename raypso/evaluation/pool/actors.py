@@ -15,7 +15,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from raypso.errors import InputError
 from raypso.evaluation import scratch
 from raypso.evaluation.objective import Parcel
-from raypso.evaluation.worker import Badge, Worker
+from raypso.evaluation.pool.worker import Badge, Worker
 from raypso.study.settings import Run
 
 log = logging.getLogger("raypso")

@@ -15,9 +15,9 @@ from typing import Any
 
 from raypso.errors import InputError, RaypsoError
 from raypso.evaluation.evaluator import SLICE_SECONDS, Wanted
-from raypso.evaluation.jobs import Job, settle
-from raypso.evaluation.site import Handle, Site
-from raypso.evaluation.worker import Badge
+from raypso.evaluation.pool.jobs import Job, settle
+from raypso.evaluation.pool.site import Handle, Site
+from raypso.evaluation.pool.worker import Badge
 from raypso.study.evaluated import Evaluated, join
 from raypso.study.study import Study
 from raypso.swarm.ordering import Array

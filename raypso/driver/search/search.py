@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from raypso.driver.admission import Admission
-from raypso.driver.archipelago import Archipelago
-from raypso.driver.budget import Budget
-from raypso.driver.population import populate
-from raypso.driver.slots import ISSUED, Slots
-from raypso.driver.standing import standing_for
+from raypso.driver.search.admission import Admission
+from raypso.driver.search.archipelago import Archipelago
+from raypso.driver.search.budget import Budget
+from raypso.driver.search.population import populate
+from raypso.driver.search.slots import ISSUED, Slots
+from raypso.driver.search.standing import standing_for
 from raypso.errors import RaypsoError
 from raypso.store.rows import Entry
 from raypso.study.evaluated import Evaluated
