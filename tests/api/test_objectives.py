@@ -8,6 +8,7 @@ from numpy.testing import assert_equal
 
 import raypso
 from raypso.api.keywords import study_of
+from raypso.driver.search.standing import standing_for
 from tests.support import cli, essentials, write_study
 
 BOX = [(-2, 3)] * 3
@@ -77,7 +78,7 @@ def test_the_standing_is_bounded_and_blind_to_the_order_of_arrival(monkeypatch):
     a = np.random.default_rng(0).random(300).round(2)
     outcomes, states = np.column_stack((0 * a, a, 1 - a + np.arange(300) % 3)), []
     for seed in (1, 2):
-        held = standing.standing_for(study)
+        held = standing_for(study)
         for generation in np.arange(300).reshape(-1, 50):
             for ids in np.array_split(np.random.default_rng(seed).permutation(generation), 9 * seed):
                 held.update(ids, np.zeros((len(ids), 3)), outcomes[ids])

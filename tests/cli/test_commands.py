@@ -18,6 +18,7 @@ STUDY = """
     [run]
     max_evals = 30
     workers = 0
+    seed = 1
 """
 MODEL = "def f(p): print('chatter'); return {'cost': p['[bold]a'], 'note': '\\x1b[2J', 'odd': float('nan')}"
 

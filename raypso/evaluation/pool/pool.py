@@ -29,6 +29,8 @@ _WATCH_SECONDS = 0.05  # between looks at the deadlines
 _SLACK_SECONDS = 0.3  # for a job to reach its worker and come back
 _COMMAND_SLACK_SECONDS = 30.0  # a worker times its own command, so the pool is only the backstop
 _SLOW_START_SECONDS = 60.0
+# The first points may keep the workers waiting, for less time in all than Ray takes to start.
+_EARLY_POINTS, _EARLY_ALLOWANCE = 500, 0.005
 
 
 @dataclass(eq=False)
@@ -57,6 +59,7 @@ class Pool:
         self._numbers = itertools.count()
         self._seconds = math.inf  # of a recent evaluation
         self._next_resize = self._next_watch = 0.0
+        self._sent = 0
         self._stillborn = 0  # workers in a row that died while loading
         self._empty_since = time.monotonic()
         self.workers = 0
@@ -67,12 +70,13 @@ class Pool:
 
     @property
     def allowance(self) -> float:
-        return self._seconds / max(1, self.workers)
+        return max(self._seconds / max(1, self.workers), _EARLY_ALLOWANCE * (self._sent < _EARLY_POINTS))
 
     def room(self) -> int:
         return max(0, len(self._idle) - len(self._backlog)) * self._batch_size()
 
     def submit(self, ids: Array, values: Array) -> None:
+        self._sent += len(ids)
         size = math.ceil(len(ids) / max(1, len(self._idle)))
         self._backlog.extend(
             Job(ids[at : at + size], values[at : at + size]) for at in range(0, len(ids), size)

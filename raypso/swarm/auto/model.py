@@ -14,6 +14,7 @@ KNEES = np.array([1.0, 1.0, 4.0, 4.0, 1.0, 8.0])
 # Warpings asinh(k·g) / k of a constraint g, whose median size is 1. They keep its sign.
 BENDS = np.array([1e-9, 0.03, 0.1, 0.3, 1.0, 3.0])
 MOST_CONSTRAINTS = 60
+FEW_DIMENSIONS = 3
 RANDOM = 0.7  # failures are taken to strike at random if noise explains this share of their variance
 
 
@@ -35,6 +36,8 @@ class Model:
 
         self.span = max(float(np.median(np.linalg.norm((x[used] - self.centre) / cloud.width, axis=1))), 1e-9)
         warped, log_slopes = _warp_objective(outcomes[used, VALUE])
+        if _is_plane(z[used] / self.radius, warped[:, 0]):
+            log_slopes[:, POWERS > 1] = -np.inf  # squared, a plane fits as well, and seems to have a valley
         limits, limit_slopes, self.units = _warp_constraints(outcomes[used, VALUE + 1 :])
         warped, log_slopes = np.dstack((warped, limits)), np.dstack((log_slopes, limit_slopes))
         self.process = Process(self._local(x[used]), warped, log_slopes, tunings[0])
@@ -83,6 +86,14 @@ def _penalised(values: Array) -> Array:
         if jump > above and jump / 100 > below > 0:
             return values / 2 > rising[at]
     return np.zeros(len(values), bool)
+
+
+def _is_plane(z: Array, values: Array) -> bool:
+    """Asked only in few dimensions: in more, the cloud has crossed a plane before a square can be fitted."""
+    if z.shape[1] > FEW_DIMENSIONS or len(z) <= z.shape[1] + 2:
+        return False
+    terms = np.column_stack((np.ones(len(z)), z))
+    return bool(np.std(values - terms @ np.linalg.lstsq(terms, values)[0]) < 1e-6 * np.std(values))
 
 
 def _warp_objective(values: Array) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections import Counter
 
+import numpy as np
 import pytest
 
 import raypso
@@ -148,3 +149,10 @@ def test_an_objective_that_cannot_be_sent_says_how_to_mend_it():
     lock = threading.Lock()
     with pytest.raises(raypso.InputError, match="Pass a class"):
         raypso.minimize(lambda x: lock.locked(), BOX, workers=1)
+
+
+def test_a_short_cheap_run_is_still_modelled():
+    def valley(x):
+        return np.cumsum(x - 1) ** 2 @ np.logspace(0, 3, len(x))
+
+    assert raypso.minimize(valley, [(-5, 5)] * 8, max_evals=400, workers=2, seed=1).fun < 1e-4

@@ -131,3 +131,8 @@ def test_under_noise_it_reports_a_repeated_point_that_is_better_than_the_noise()
     points = [row["x"] for row in result.evaluations["params"].to_pylist()]
     assert points.count(result.x.tolist()) > 1
     assert sphere(result.x) < 0.3
+
+
+def test_a_straight_slope_is_not_taken_for_a_valley():
+    runs = [raypso.minimize(sum, [(0, 1)], max_evals=30, workers=0, seed=seed) for seed in range(30)]
+    assert {run.fun for run in runs} == {0}
