@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 
@@ -9,7 +10,7 @@ import raypso
 from raypso.api.keywords import study_of
 from raypso.driver.search.search import Search
 from raypso.evaluation.outputs import scored_columns
-from tests.support import cli, essentials, write_study
+from tests.support import alive, cli, essentials, write_study
 
 BOX = [(-5, 5)] * 4
 SYNC = {"mode": "sync", "seed": 1, "max_evals": 240, "particles": 6}
@@ -20,7 +21,12 @@ def bowl(x):
 
 
 def island_processes():
-    return [p for p in psutil.Process().children(recursive=True) if p.name().startswith("ray::Island")]
+    found = []
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if process.name().startswith("ray::Island") and alive(process.pid):
+                found.append(process)
+    return found
 
 
 def holders_of_a_planted_best(source, generations, **rules):
