@@ -27,7 +27,9 @@ class Journal(History):
         self._folder = root / format.JOURNAL
         self._rows = Rows(study)
         self._file: int | None = None  # the open segment
-        self._batches: list[pa.RecordBatch] = []  # and what it holds
+        self._first = 0  # the rows before it
+        self._schema = self._rows.schema
+        self._batches: list[bytes] = []
         self._bytes = 0
 
     def recover(self) -> None:
@@ -44,20 +46,19 @@ class Journal(History):
 
     def append(self, entry: Entry) -> None:
         """Once this returns, the rows outlive the process. `sync` makes them outlive the machine."""
-        schema = self._rows.schema
-        batch = self._rows.batch(entry)
+        data = self._rows.serialized(entry)
         full = len(self._batches) >= _SEGMENT_BATCHES or self._bytes >= _SEGMENT_BYTES
-        if full or self._rows.schema is not schema:
+        if full or self._rows.schema is not self._schema:
             self.close(compact=full)
         if self._file is None:
+            self._first, self._schema = self.count, self._rows.schema
             self._file = os.open(
                 named_for(self._folder, self.count), os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666
             )
             sync_folder(self._folder)
-        data = batch.serialize()
-        self._write(self._file, data if self._bytes else b"".join((batch.schema.serialize(), data)))
-        self._batches.append(batch)
-        self.count += len(batch)
+        self._write(self._file, data if self._bytes else b"".join((self._schema.serialize(), data)))
+        self._batches.append(data)
+        self.count += len(entry.x)
 
     def sync(self) -> None:
         if self._file is not None:
@@ -69,15 +70,15 @@ class Journal(History):
         self.sync()
         os.close(self._file)
         batches, self._file, self._batches, self._bytes = self._batches, None, [], 0
-        rows = sum(map(len, batches))
-        path = named_for(self._folder, self.count - rows)
+        rows, path = self.count - self._first, named_for(self._folder, self._first)
         if not batches:
             path.unlink()
         elif compact and rows < len(batches) * _COMPACT_ROWS / 4:
             # A batch of one row is mostly header, which a million rows cannot afford.
+            table = pa.ipc.open_stream(b"".join((self._schema.serialize(), *batches))).read_all()
             sink = pa.BufferOutputStream()
-            with pa.ipc.new_stream(sink, batches[0].schema) as stream:
-                stream.write_table(pa.table(pa.concat_batches(batches)), _COMPACT_ROWS)
+            with pa.ipc.new_stream(sink, self._schema) as stream:
+                stream.write_table(table.combine_chunks(), _COMPACT_ROWS)
             with contextlib.suppress(OSError):  # it is whole as it stands
                 write_atomically(self._root, path, sink.getvalue())
 
@@ -99,12 +100,12 @@ class Journal(History):
                 yield pa.Table.from_batches(batches).slice(max(0, start - row_of(path)))
 
     def _likely_holders(self, id: int) -> Iterator[pa.Table | pa.RecordBatch]:
-        yield from reversed(self._batches)
+        yield from (pa.ipc.read_record_batch(data, self._schema) for data in reversed(self._batches))
         for path in reversed(numbered(self._folder)):
             if batches := _read(path)[0]:
                 yield pa.Table.from_batches(batches)
 
-    def _write(self, file: int, data: pa.Buffer | bytes) -> None:
+    def _write(self, file: int, data: bytes) -> None:
         left = memoryview(data)
         try:
             while left:

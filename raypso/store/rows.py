@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from raypso.store.stencil import Stencil
 from raypso.study.evaluated import Evaluated
 from raypso.study.goal import Column
 from raypso.study.study import Study
@@ -17,6 +18,7 @@ _OUTPUT_TYPES = {float: _FLOAT, bool: _BOOL, str: _TEXT, list: _VECTOR}
 _TYPE_WORDS = {_FLOAT: "number", _BOOL: "bool", _TEXT: "text", _VECTOR: "vector"}
 STATUSES = ("ok", "failed", "timeout", "crashed")
 _FEW_ROWS = 4  # up to here, converting Python rows beats building each column
+_STENCIL_ROWS, _STENCILS = 16, 64  # the longest batch that gets one, and how many are kept
 
 
 class Entry(NamedTuple):
@@ -39,6 +41,33 @@ class Rows:
         self._rebuild()
 
     def batch(self, entry: Entry) -> pa.RecordBatch:
+        columns, count = self._columns(entry), len(entry.x)
+        if count > _FEW_ROWS:
+            arrays = [
+                _array(column, field.type, count) for column, field in zip(columns, self.schema, strict=True)
+            ]
+            return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
+        rows = list(zip(*(_python(column, count) for column in columns), strict=True))
+        return pa.RecordBatch.from_struct_array(pa.array(rows, self._struct))
+
+    def serialized(self, entry: Entry) -> bytes:
+        """`batch` as an IPC message. A few successes whose outputs are numbers take a quicker way."""
+        done = entry.evaluated
+        irregular = done.failures or self._text_choices or list in map(type, done.outputs.values())
+        if irregular or len(done.ids) > _STENCIL_ROWS:
+            return self.batch(entry).serialize().to_pybytes()
+        shape = *done.outputs, *map(len, map(str.encode, done.workers + done.nodes))
+        if (stencil := self._stencils.get(shape)) is None:
+            stencil = Stencil(self.batch(entry))
+            if len(self._stencils) == _STENCILS:
+                self._stencils.clear()
+            self._stencils[shape] = stencil
+        id, value, feasible, violation, params, outputs, *others = self._columns(entry)
+        fields = *params.values(), *map(outputs.get, self._outputs)
+        return stencil.filled((id, value, feasible, violation, *fields, *others))
+
+    def _columns(self, entry: Entry) -> tuple[Any, ...]:
+        """In the schema's order. A struct is a dict."""
         done, count = entry.evaluated, len(entry.x)
         outputs = self._fit(done.outputs)
         violation = done.outcomes[:, VIOLATION]
@@ -51,18 +80,11 @@ class Rows:
         params = self._study.space.stacked(self._study.values(done.ids, entry.x))
         for name in self._text_choices:
             params[name] = np.vectorize(choice_text, otypes=[object])(params[name])
-        columns = (
+        return (
             *(done.ids, value, violation == 0, violation, params, outputs),
             *(entry.islands, entry.particles, done.workers, done.nodes, done.started, done.finished, error),
             *(entry.x, done.outcomes, status),
         )
-        if count > _FEW_ROWS:
-            arrays = [
-                _array(column, field.type, count) for column, field in zip(columns, self.schema, strict=True)
-            ]
-            return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
-        rows = list(zip(*(_python(column, count) for column in columns), strict=True))
-        return pa.RecordBatch.from_struct_array(pa.array(rows, self._struct))
 
     def _fit(self, outputs: dict[str, Column]) -> dict[str, Column]:
         """The outputs under their fields. A value of another type than its field's goes in a second one."""
@@ -114,6 +136,7 @@ class Rows:
             }
         )
         self._struct = pa.struct(self.schema)
+        self._stencils: dict[tuple[str | int, ...], Stencil] = {}
 
 
 def concatenate(tables: Sequence[pa.Table]) -> pa.Table:

@@ -1,0 +1,44 @@
+import numpy as np
+import pyarrow as pa
+from hypothesis import given
+from hypothesis import strategies as st
+
+from raypso.api.keywords import study_of
+from raypso.evaluation.outputs import Attempt, scored
+from raypso.store.rows import Entry, Rows
+
+VARIABLES = [
+    {"low": -1, "high": 1},
+    {"low": -1, "high": 1, "size": 1},
+    {"low": 0, "high": 9, "type": "int", "size": 3},
+    {"type": "bool"},
+    {"type": "bool", "size": 11},
+    {"type": "permutation", "size": 4},
+    {"choices": [1, 2.5, 7]},
+    {"choices": [1, 20], "size": 2},
+    {"choices": [True, False]},
+    {"choices": ["a", "bc"]},
+]
+EXTRAS = [{}, {}, {}, {"mass": 1.5}, {"heat": 2.5}, {"mass": True}, {"mass": "é"}, {"wave": [1.0]}]
+NAMES = ["", "ab", "cd", "é", "éa", "a longer one"]
+
+
+@given(st.lists(st.sampled_from(VARIABLES), min_size=1, max_size=3), st.integers(0, 1000))
+def test_the_quick_way_to_bytes_gives_the_same_rows_as_arrows(variables, seed):
+    named = {f"v{index}": variable for index, variable in enumerate(variables)}
+    study = study_of(None, named, {"constraints": {"gap": {"max": 0}}, "max_evals": 1})
+    rows, rng = Rows(study), np.random.default_rng(seed)
+    for _ in range(40):
+        count, extra = rng.integers(1, 3), rng.choice(EXTRAS)
+        attempts = [
+            Attempt(rng.integers(99), *rng.random(2), {"value": rng.normal(), "gap": rng.normal()} | extra)
+            for _ in range(count)
+        ]
+        if rng.random() < 0.1:
+            attempts[0] = attempts[0]._replace(failure=("timeout", "too slow"))
+        done = scored(study.goal, attempts, node=str(rng.choice(NAMES[:2])))
+        done.workers = rng.choice(NAMES, count).tolist()
+        entry = Entry(done, rng.random((count, study.task().dimensions)), *rng.integers(9, size=(2, count)))
+        batch = pa.ipc.read_record_batch(rows.serialized(entry), rows.schema)
+        batch.validate(full=True)
+        assert repr(batch.to_pylist()) == repr(rows.batch(entry).to_pylist())  # repr, as NaN != NaN
