@@ -163,9 +163,9 @@ def _element_type(variable: Variable) -> pa.DataType:
     if variable.choices is None:
         return {"real": _FLOAT, "bool": _BOOL}.get(variable.type, pa.int64())
     types = set(map(type, variable.choices))
-    if types == {int} and max(map(abs, variable.choices)) < 2**63:
-        return pa.int64()
-    return _BOOL if types == {bool} else _FLOAT if variable.numeric_choices else _TEXT
+    if variable.numeric_choices:
+        return _FLOAT if float in types else pa.int64()
+    return _BOOL if types == {bool} else _TEXT
 
 
 def _array(column: Any, kind: pa.DataType, count: int) -> pa.Array:

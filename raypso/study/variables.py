@@ -87,7 +87,10 @@ class Variable(Table):
 
     @property
     def numeric_choices(self) -> bool:
-        return self.choices is not None and all(type(c) in (int, float) for c in self.choices)
+        """Whether it has choices that one array of numbers holds exactly."""
+        if self.choices is None or not (types := set(map(type, self.choices))) <= {int, float}:
+            return False
+        return all(abs(c) < 2 ** (53 if float in types else 63) for c in self.choices if type(c) is int)
 
     def bounds(self) -> tuple[Array, Array]:
         """Each element's range. A choice is its index, and a bool is 0 or 1."""

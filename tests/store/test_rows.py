@@ -1,8 +1,10 @@
 import numpy as np
 import pyarrow as pa
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import raypso
 from raypso.api.keywords import study_of
 from raypso.evaluation.outputs import Attempt, scored
 from raypso.store.rows import Entry, Rows
@@ -42,3 +44,16 @@ def test_the_quick_way_to_bytes_gives_the_same_rows_as_arrows(variables, seed):
         batch = pa.ipc.read_record_batch(rows.serialized(entry), rows.schema)
         batch.validate(full=True)
         assert repr(batch.to_pylist()) == repr(rows.batch(entry).to_pylist())  # repr, as NaN != NaN
+
+
+@pytest.mark.parametrize("on_disk", [False, True])
+@pytest.mark.parametrize("size", [None, 2])
+@pytest.mark.parametrize("choices", [[2**70, 1], [2**62 + 1, 1], [2**53 + 1, 1.5], [1e300, 1]], ids=str)
+def test_a_choice_that_no_arrow_number_holds_is_recorded_exactly(tmp_path, choices, size, on_disk):
+    def distance(p):
+        return sum(c != choices[0] for c in np.array(p["c"], object).ravel())
+
+    variables = {"c": {"choices": choices, "size": size}}
+    result = raypso.minimize(distance, variables, workers=0, run_dir=tmp_path if on_disk else None)
+    assert result.fun == distance(result.params) == 0
+    assert len(result.evaluations) == 2 ** (size or 1)
