@@ -48,7 +48,9 @@ class Goal:
             if name not in outputs:
                 return f"{key}: {MISSING} {name}. {suggest(name, present)}"
             if not np.isfinite(_worst([outputs[name][row]], 1, 1, scalar=name in self.objectives)).all():
-                return f"{name} is {str(outputs[name][row])[:80]}, not a finite number"
+                value = outputs[name][row]
+                shown = f"the text {value[:80]!r}" if isinstance(value, str) else str(value)[:80]
+                return f"{name} is {shown}, not a finite number"
         return "an output is too large to compare with its limit"
 
 

@@ -30,3 +30,7 @@ def test_an_unusable_output_fails_the_evaluation_by_name(bad):
     outcome, reason = score(gain=bad)
     assert np.isinf(outcome).all()
     assert reason.startswith("gain is")
+
+
+def test_a_number_given_as_text_is_shown_to_be_text():
+    assert score(gain="41")[1] == "gain is the text '41', not a finite number"
