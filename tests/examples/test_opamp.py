@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(shutil.which("ngspice") is None, reason="ngspice
 
 
 def test_the_best_netlist_meets_the_specification(tmp_path):
-    result = raypso.run(EXAMPLE / "study.toml", run_dir=tmp_path / "run", workers=0)
+    result = raypso.run(EXAMPLE / "study.toml", run_dir=tmp_path / "run", workers=0, target=0.6e-3)
     assert result.feasible
 
     netlist = (EXAMPLE / "amp.cir").read_text()

@@ -30,7 +30,7 @@ def within(values, low, high):
 
 
 def test_the_example_ends_feasible_within_one_percent_of_the_optimum(optimum):
-    result = raypso.run(EXAMPLE / "study.toml", workers=0)
+    result = raypso.run(EXAMPLE / "study.toml", workers=0, target=1.005 * optimum.res_cost)
     assert result.feasible
 
     net = pandapower.networks.case30()
