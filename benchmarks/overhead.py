@@ -1,5 +1,6 @@
 """What the driver itself costs: python -m benchmarks.overhead [inline] [virtual] [million]"""
 
+import collections
 import contextlib
 import heapq
 import logging
@@ -107,20 +108,39 @@ def virtual() -> None:
         "60 s, journalled": (60, True),
         "0.1 s, journalled": (0.1, True),
     }
-    rows = (
-        [f"`{name}`", *(_driver_cost(name, *case) for case in cases.values())] for name in ("pso", "auto")
-    )
-    print_table("The driver's CPU for each evaluation", ["Evaluations take", *cases], rows)
+    peer = _nevergrad_cost()
+
+    def row(name: str) -> list[str]:
+        costs = [_driver_cost(name, *case) for case in cases.values()]
+        return [f"`{name}`", *(f"{1000 * cost:.2f} ms ({cost / peer:.2f})" for cost in costs)]
+
+    title = f"The driver's CPU for each evaluation (and over the {1000 * peer:.2f} ms of nevergrad's PSO)"
+    print_table(title, ["Evaluations take", *cases], map(row, ("pso", "auto")))
 
 
-def _driver_cost(algorithm: str, seconds: float, journalled: bool, count: int = 20_000) -> str:
+def _nevergrad_cost(count: int = 20_000) -> float:
+    """One `ask` and one `tell` of its PSO, with as many points out, and nothing written."""
+    import nevergrad
+
+    box = nevergrad.p.Array(shape=(20,), lower=-30, upper=30)
+    optimizer = nevergrad.optimizers.ConfPSO(popsize=1000)(box, count, num_workers=1000)
+    out, seconds = collections.deque(optimizer.ask() for _ in range(1000)), 0.0
+    for _ in range(count):
+        value, began = rosenbrock(out[0].value), time.process_time()
+        optimizer.tell(out.popleft(), value)
+        out.append(optimizer.ask())
+        seconds += time.process_time() - began
+    return seconds / count
+
+
+def _driver_cost(algorithm: str, seconds: float, journalled: bool, count: int = 20_000) -> float:
     settings = {"algorithm": algorithm, "particles": 1000, "max_evals": count, "seed": 1}
     study = study_of(None, rosenbrock.bounds(20), settings)
     with tempfile.TemporaryDirectory() as folder, claimed(Path(folder), new=True) as root:
         keeper = Keeper(study, root) if journalled else None
         driver = Driver(study, keeper.open() if keeper else Search(study), keeper, Signals(), Hooks())
         driver.run(workers := VirtualWorkers(study, 1000, seconds))
-    return f"{1000 * workers.driver_seconds / count:.2f} ms"
+    return workers.driver_seconds / count
 
 
 def _long_run(folder: str, count: int) -> tuple[float, float]:

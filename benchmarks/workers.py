@@ -134,7 +134,7 @@ def noop() -> None:
 def walltime() -> None:
     """The time to reach the value at which pymoo's PSO ends after 1,000 evaluations."""
     rows, ratios = [], []
-    for number in (2, 8, 10, 15, 21):
+    for number in range(1, 25):
         value, theirs = pymoo_on_ray(bbob(number), 32, 1000, 1)
         result, began = warm_run(bbob(number), WORKERS, target=value, max_time=theirs, max_evals=4000, seed=1)
         ours = max(result.evaluations["finished"].to_pylist()) - began if result.fun <= value else np.inf
