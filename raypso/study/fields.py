@@ -1,6 +1,7 @@
 """The base of every table in a study, and the kinds of value that they hold."""
 
 import math
+import re
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Annotated, Any
@@ -72,6 +73,13 @@ def to_whole(value: Any) -> int:
     return int(number)
 
 
+def _to_seconds(value: Any) -> float:
+    """The usual advice would read "5min" as 5e-3."""
+    if re.search(r"\d\s*([a-z]+$|:)", str(value).strip(), re.IGNORECASE):
+        raise ValueError(f"needs a number of seconds, such as 3600 for an hour, but it is {value}")
+    return to_number(value)
+
+
 def _to_numbers(value: Any) -> float | list[float]:
     return [to_number(item) for item in value] if isinstance(value, list) else to_number(value)
 
@@ -86,6 +94,7 @@ def _to_word(value: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(to_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(to_number)]
+Seconds = Annotated[float, Field(gt=0), BeforeValidator(_to_seconds)]
 Amount = Annotated[float, Field(ge=0), BeforeValidator(to_number)]
 Numbers = Annotated[float | list[float], BeforeValidator(_to_numbers)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(to_whole)]

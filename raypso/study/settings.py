@@ -6,7 +6,18 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from raypso.study import limits
-from raypso.study.fields import Amount, AnyCase, Count, Names, Natural, Number, Positive, Table, to_whole
+from raypso.study.fields import (
+    Amount,
+    AnyCase,
+    Count,
+    Names,
+    Natural,
+    Number,
+    Positive,
+    Seconds,
+    Table,
+    to_whole,
+)
 from raypso.study.variables import Variable
 
 DEFAULT_MAX_EVALS = 1000
@@ -138,7 +149,7 @@ class Run(Table):
     max_evals: Count | None = None
     max_iterations: Count | None = None
     """Generations."""
-    max_time: Positive | None = None
+    max_time: Seconds | None = None
     """Seconds, summed over resumes."""
     target: Number | None = None
     """Stop at a feasible value this good."""
@@ -148,7 +159,7 @@ class Run(Table):
     workers: Annotated[int, Field(ge=0, le=limits.WORKERS), BeforeValidator(to_whole)] | None = None
     """By default as many as fit. 0 evaluates in this process, without Ray."""
     seed: Natural | None = None
-    timeout: Positive | None = None
+    timeout: Seconds | None = None
     """Seconds for one evaluation."""
     retries: Natural = 2
     """Further tries of a point whose worker was lost."""

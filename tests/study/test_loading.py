@@ -35,6 +35,8 @@ STUDY = PROBLEM + "[variables]\nw = { low = 1, high = 2 }\n"
         (STUDY + "[constraints]\ng = { equals = 2 }", "equals and tolerance go together"),
         (STUDY + "[run]\nmax_evals = 0", "run.max_evals: should be greater than or equal to 1"),
         (STUDY + "[run]\nmax_evals = 2.5", "run.max_evals: needs a whole number"),
+        (STUDY + '[run]\nmax_time = "5min"', "run.max_time: needs a number of seconds"),
+        (STUDY + "[run]\ntimeout = 01:30:00", "run.timeout: needs a number of seconds"),
         (STUDY + '[run]\nmode = "fast"', "run.mode: should be 'async' or 'sync', but it is 'fast'"),
         (STUDY + "[run]\nx0 = [{ w = 3 }]", "run.x0[0]: w = 3.0 is outside its range, 1 to 2"),
         (STUDY + "[run]\nx0 = [{ ww = 1 }]", "ww is not a variable. Did you mean w?"),
