@@ -102,7 +102,9 @@ def _cma_start(low, high, d, rng):
 
 def nevergrad_ngopt(f, low, high, d, budget, seed):
     import nevergrad
+    from nevergrad.optimization import metamodel
 
+    metamodel.float = np.ndarray.item  # it calls float on an array of one element, which NumPy 2.4 refuses
     box = nevergrad.p.Array(shape=(d,), lower=low, upper=high)
     box.random_state.seed(seed)
     optimizer = nevergrad.optimizers.NGOpt(box, budget, num_workers=IN_FLIGHT)
