@@ -136,7 +136,7 @@ class Rows:
             }
         )
         self._struct = pa.struct(self.schema)
-        self._stencils: dict[tuple[str | int, ...], Stencil] = {}
+        self._stencils: dict[object, Stencil] = {}
 
 
 def concatenate(tables: Sequence[pa.Table]) -> pa.Table:
