@@ -106,11 +106,13 @@ def bbob(number: int) -> Callable:
 
 
 def utilisation() -> None:
-    """Time slept over workers × wall time, for 320 evaluations."""
+    """Time slept over workers × wall time, for 320 evaluations. Async `auto` has the median of 3 seeds."""
     sleeps = [nap(id) for id in range(320)]
     walls = {
         "bare `ray.wait` loop": bare_loop(WORKERS, sleeps),
-        "raypso, async `auto`": warm_wall(bbob(8), WORKERS, max_evals=320, seed=1),
+        "raypso, async `auto`": np.median(
+            [warm_wall(bbob(8), WORKERS, max_evals=320, seed=seed) for seed in (1, 2, 3)]
+        ),
         "raypso, sync `auto`": warm_wall(bbob(8), WORKERS, max_evals=320, seed=1, mode="sync"),
     }
     shares = {name: sum(sleeps) / WORKERS / wall for name, wall in walls.items()}
@@ -134,7 +136,7 @@ def noop() -> None:
 def walltime() -> None:
     """The time to reach the value at which pymoo's PSO ends after 1,000 evaluations."""
     rows, ratios = [], []
-    for number in range(1, 25):
+    for number in range(2, 25, 2):
         value, theirs = pymoo_on_ray(bbob(number), 32, 1000, 1)
         result, began = warm_run(bbob(number), WORKERS, target=value, max_time=theirs, max_evals=4000, seed=1)
         ours = max(result.evaluations["finished"].to_pylist()) - began if result.fun <= value else np.inf
