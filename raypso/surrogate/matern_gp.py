@@ -52,6 +52,11 @@ class MaternGP:
         by_noise = self.noise * by_entry.trace() - 1 / n  # less noise, where the data are indifferent
         return np.append([by_noise, by_group.sum()], by_group - _GROUP_PRIOR * self._group_logs)
 
+    def keep_likeliest(self, log_slopes: Array) -> None:
+        """Where the columns are warpings of one output, with these log derivatives, drop all but one."""
+        kept = [(log_slopes.mean(axis=0) - np.log(self.scale)).argmax()]
+        self.offset, self.scale, self.weights = self.offset[kept], self.scale[kept], self.weights[:, kept]
+
     def predict(self, features: Array) -> Array:
         return self.offset + self._similarity(features) @ self.weights
 

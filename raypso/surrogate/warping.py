@@ -9,6 +9,8 @@ POWERS = np.array([1.0, 2.0, 2.0, 0.5, 1e-3, 1e-3])
 KNEES = np.array([1.0, 1.0, 4.0, 4.0, 1.0, 8.0])
 # Warpings asinh(k·g) / k of a constraint g, whose median size is 1. They keep its sign.
 BENDS = np.array([1e-9, 0.03, 0.1, 0.3, 1.0, 3.0])
+# Warpings log(1 + k·g) / k, where k·g falls to minus each of these shares. They make a product a sum.
+SKEWS = np.array([0.5, 0.8, 0.95])
 _OUTLIER = 5.0  # times the size that four values in five stay under
 _CLIFF = 100.0  # how many times wider a gap must be than the range below it, to mark penalties
 _FEWEST_BELOW_A_CLIFF = 9
@@ -38,6 +40,14 @@ def constraint_warpings(scaled: Array) -> tuple[Array, Array]:
     """The same for constraints in their units, as points × warpings × columns."""
     bent = scaled[:, None, :] * BENDS[:, None]
     return np.arcsinh(bent) / BENDS[:, None], -np.log1p(bent * bent) / 2
+
+
+def skewed_warpings(scaled: Array) -> tuple[Array, Array]:
+    """Points × warpings of one constraint: those above, and logarithms that bend either way."""
+    warped, log_slopes = (table[..., 0] for table in constraint_warpings(scaled[:, None]))
+    k = np.append(SKEWS / max(-scaled.min(), 0.1), -SKEWS / max(scaled.max(), 0.1))
+    logs = np.log1p(scaled[:, None] * k)
+    return np.hstack((warped, logs / k)), np.hstack((log_slopes, -logs))
 
 
 def without_outliers(scaled: Array) -> Array:

@@ -16,11 +16,13 @@ from raypso.swarm.auto.gaussian.search import GaussianSearch, default_size
 from raypso.swarm.auto.perturbation.search import Perturbation
 from raypso.swarm.auto.reevaluation import Reevaluation
 from raypso.swarm.auto.strategy import Strategy
+from raypso.swarm.auto.thompson.search import ThompsonSampling
 from raypso.swarm.auto.trust_region.search import TrustRegion
 from raypso.swarm.options import Weight
 from raypso.swarm.ordering import Array, best, better, failed
 from raypso.swarm.task import Task
 
+STRATEGIES: list[type[Strategy]] = [TrustRegion, Perturbation, AdditiveMoves, ThompsonSampling]
 SMALLEST_PLAN, LARGEST_PLAN = 4, 64  # points, where so many are out at once
 EVEN_EFFORT = 0.1  # the share of the modelling time that does not follow the workers
 
@@ -42,7 +44,7 @@ class Portfolio(Algorithm):
         self.data = Dataset(task)
         self.budget = Effort(task.dimensions, self.effort)
         self.gaussian = GaussianSearch(domain, self.data, self.budget, rng, particles)
-        kinds = [] if task.noisy else [TrustRegion, Perturbation, AdditiveMoves]
+        kinds = [kind for kind in STRATEGIES if kind.suits(task) and not task.noisy]
         self.strategies: list[Strategy] = [
             kind(domain, self.data, self.budget, rng, source) for source, kind in enumerate(kinds, 1)
         ]
@@ -58,6 +60,8 @@ class Portfolio(Algorithm):
 
     def propose(self, ids: Array) -> Array:
         self.in_flight = max(self.in_flight, self.slots - len(self.idle))
+        if not self.budget.results:  # past evaluations buy the first models
+            self._earn(np.full(len(self.shares), self.data.count / len(self.shares)))
         self._plan(ids)
         planned = min(len(ids), len(self.planned))
         self.asked[ids[:planned]], self.planned = np.split(self.planned, [planned])
@@ -77,10 +81,7 @@ class Portfolio(Algorithm):
         before = self.p_outcome[self.leader].copy()
         super().tell(ids, x, outcomes)
         self.budget.update(len(ids), self.allowance, self.evaluation_seconds)
-        earnings = len(ids) * ((1 - EVEN_EFFORT) * self.shares + EVEN_EFFORT / len(self.shares))
-        self.gaussian.account.earn(earnings[GAUSSIAN])
-        for strategy in self.strategies:
-            strategy.account.earn(earnings[strategy.source])
+        self._earn(len(ids) * ((1 - EVEN_EFFORT) * self.shares + EVEN_EFFORT / len(self.shares)))
 
         replaced = (x != self.asked[ids]).any(axis=1)
         sources = np.where(replaced, ELSEWHERE, self.sources[ids])
@@ -109,6 +110,11 @@ class Portfolio(Algorithm):
     def describe(self) -> str:
         names = [f"Gaussian run {self.gaussian.runs}", *(s.name for s in self.strategies)]
         return names[self.shares.argmax()]
+
+    def _earn(self, results: Array) -> None:
+        self.gaussian.account.earn(results[GAUSSIAN])
+        for strategy in self.strategies:
+            strategy.account.earn(results[strategy.source])
 
     def _plan(self, ids: Array) -> None:
         """Each strategy plans once it is owed enough points, and can afford its model."""

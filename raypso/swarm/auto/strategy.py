@@ -7,6 +7,7 @@ from raypso.swarm.auto.domain import Domain
 from raypso.swarm.auto.effort import Account, Effort
 from raypso.swarm.ordering import Array
 from raypso.swarm.state import Stateful
+from raypso.swarm.task import Task
 
 
 class Strategy(Stateful):
@@ -20,6 +21,10 @@ class Strategy(Stateful):
         self.source = source  # what marks its rows in the dataset
         self._domain, self._data, self._effort, self._rng = domain, data, effort, rng
         self.account = Account(effort)
+
+    @staticmethod
+    def suits(task: Task) -> bool:
+        return True
 
     def survey(self) -> None:
         """Look at the data, if `prior` depends on them."""

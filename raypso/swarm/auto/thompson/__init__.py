@@ -1,0 +1,1 @@
+"""Thompson sampling on a model of each output."""
