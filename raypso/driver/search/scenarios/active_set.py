@@ -20,9 +20,9 @@ class ActiveSet(Stateful):
 
     def __init__(self, aggregation: Aggregation, dimensions: int) -> None:
         self.members = np.empty(0, int)  # the most recent first
-        self.first = 0  # the scenario in which a new design is simulated first
         self.excused = np.empty(0, int)  # the samples that a yield let miss, at the last check
         self.closeness = np.full(len(aggregation.scenarios), np.inf)  # of each to deciding; inf if unseen
+        self.visits = np.zeros(len(self.closeness), int)  # by spot checks, since the last whole one
         self._aggregation = aggregation
         self._scenarios = aggregation.scenarios
         self._limits = dimensions + _SPARE_LIMITS
@@ -36,35 +36,46 @@ class ActiveSet(Stateful):
         """All scenarios, the likeliest to decide first. Unseen ones lead, in an order that spreads them."""
         return np.lexsort((np.arange(len(self.closeness)) * _GOLDEN % 1, -self.closeness))
 
-    def learn(self, scenarios: Array, outcomes: Array, elements: Array) -> bool:
-        """Take one design's rows, and say whether that changed the list."""
+    def outsiders(self) -> Array:
+        """Those that are not active: by turns the closest, and one that checks have had least often.
+
+        So a scenario that gives no warning is found too.
+        """
+        closest = self.by_closeness()
+        closest = closest[~np.isin(closest, self.members)]
+        return np.column_stack((closest, closest[self.visits[closest].argsort(kind="stable")])).ravel()
+
+    def learn(self, scenarios: Array, outcomes: Array, elements: Array, expected: Array) -> bool:
+        """Take one design's rows, and say whether that changed the list.
+
+        `expected` has its worst objectives and elements, with the active scenarios that it lacks. The worst
+        of a few rows is listed only if it is as bad.
+        """
         before = set(self.members.tolist()), self.excused.tolist()
         lost, valued = failed(outcomes), self._aggregation.has_value(outcomes)
         objectives, at_worst = outcomes[:, self._aggregation.objectives], self._scenarios.objective == "worst"
         self._rank(scenarios, lost, objectives if at_worst else objectives[:, :0], elements)
         self._excuse(scenarios, outcomes)
         counted = ~self.is_excused(scenarios)
-        varying = objectives[valued][:, (objectives[valued] != objectives[valued][:1]).any(axis=0)]
+        worst_objectives, worst_elements = np.split(expected, [objectives.shape[1]])
+        values = objectives[valued & at_worst]
         for_objectives = (
-            scenarios[valued][varying.argmax(axis=0)].tolist() if at_worst and varying.size else []
+            scenarios[valued & at_worst][_worst_rows(values, worst_objectives, 1)].ravel().tolist()
         )
-        for_limits = self._worst(scenarios[counted & ~lost], elements[counted & ~lost])
+        for_limits = self._for_limits(scenarios[counted & ~lost], elements[counted & ~lost], worst_elements)
         for_failures = scenarios[counted & lost][:_FAILURES_LISTED].tolist()
         listed = dict.fromkeys([*for_objectives, *for_failures, *for_limits, *self.members.tolist()])
         self.members = np.array(list(listed)[: _LIST_LENGTH * self._limits], int)
-        # A mean or a nominal value is estimated from the first scenario, so that stays if it matters.
-        if at_worst or not varying.size:
-            self.first = next(iter(for_objectives + for_limits), self.first)
         return not (set(listed) <= before[0] and self.excused.tolist() == before[1])
 
-    def _worst(self, scenarios: Array, elements: Array) -> list[int]:
+    def _for_limits(self, scenarios: Array, elements: Array, expected: Array) -> list[int]:
         """The worst scenarios of the elements that are nearest their limits, or past them."""
         if not elements.size:
             return []
         varying = np.flatnonzero(np.ptp(elements, axis=0) > 0)
         tightest = varying[np.argsort(-elements[:, varying].max(axis=0), kind="stable")][: self._limits]
         depth = _SAMPLES_FOR_EACH_LIMIT if self._scenarios.samples else 1
-        return scenarios[np.argsort(-elements[:, tightest], axis=0, kind="stable")[:depth]].ravel().tolist()
+        return scenarios[_worst_rows(elements[:, tightest], expected[tightest], depth)].ravel().tolist()
 
     def _excuse(self, scenarios: Array, outcomes: Array) -> None:
         """While only some scenarios have been seen, the same share of the excuses is given out."""
@@ -85,3 +96,10 @@ class ActiveSet(Stateful):
         complete = len(scenarios) == len(self.closeness)
         updated = complete | lost | (self.closeness[scenarios] == np.inf)
         self.closeness[scenarios[updated]] = closeness[updated]
+        self.visits[scenarios] = 0 if complete else self.visits[scenarios] + 1
+
+
+def _worst_rows(values: Array, expected: Array, depth: int) -> Array:
+    """Depth × columns, for the columns that vary and whose worst is no better than was expected."""
+    decides = (values != values[:1]).any(axis=0) & ~(values.max(axis=0, initial=-np.inf) < expected)
+    return np.argsort(-values[:, decides], axis=0, kind="stable")[:depth]

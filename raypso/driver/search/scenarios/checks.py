@@ -1,5 +1,6 @@
 """Checks: simulating a promising design in the rest of the scenarios, for as long as it can still win."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -16,21 +17,32 @@ from raypso.swarm.ordering import VALUE, VIOLATION, Array
 from raypso.swarm.pareto.dominance import nondominated
 from raypso.swarm.state import Stateful
 
+_NEXT_WORST = 3  # ours, not tuned
+
 
 class Checks(Stateful):
     """A search is *closed* once no further design may start."""
 
     def __init__(self, schedule: CheckSchedule, screening: Screening, jobs: Jobs, budget: Budget) -> None:
         self.schedule = schedule
+        self.miss = 0.0  # by how much a design may break a limit though it seems not to, as checks suggest
         self._screening, self._jobs, self._budget = screening, jobs, budget
         self._under_way: list[Design] = []
 
     def load(self, designs: Iterable[Design]) -> None:
         self._under_way = [design for design in designs if design.check_to]
 
+    @property
+    def are_awaited(self) -> bool:
+        """Whether new designs should wait: for the first check, or for one that may reach the target."""
+        is_first, on_target = not self.schedule.ended, self._budget.on_target
+        return any(is_first or on_target(design.estimate) for design in self._under_way)
+
     def room(self) -> int:
         """The evaluations that are left for new designs."""
-        reserve = self.schedule.reserve(len(self._screening.leaders.values), self._budget.max_evals)
+        reserve = self.schedule.reserve(
+            len(self._screening.leaders.values), self._budget.max_evals, self._has_feasible
+        )
         return max(0, self._unpromised() - reserve)
 
     def begin(self, urgent: bool, closed: bool, exhausted: bool, in_flight: int) -> None:
@@ -38,13 +50,15 @@ class Checks(Stateful):
         screening, count = self._screening, self._screening.count
         leaders = len(screening.leaders.values)
         at_once = max(1, min(leaders, math.ceil(in_flight / count))) if urgent else 1
-        extent = count if urgent or self._leader_is_on_target() else self.schedule.extent(self.room())
+        extent = count if urgent else self.schedule.extent(self.room())
+        if design := self._on_target():
+            self._begin(design, count)
         # Once nothing else is left to do, a design is checked if it may win, and not only if it should.
         measures = ["estimate", *["optimistic"] * closed, *["bound"] * (closed and exhausted)]
-        while extent and len(self._under_way) < at_once and (design := self._candidate(measures)):
-            design.check_to = min(count, len(design.rows) + extent)
-            self._under_way.append(design)
-            self._next_wave(design, screening.predict([design])[0])
+        # The last chance of any feasible design goes to one that keeps clear of its limits.
+        cautious = closed and not self._has_feasible and self._unpromised() < 2 * count
+        while extent and len(self._under_way) < at_once and (design := self._candidate(measures, cautious)):
+            self._begin(design, extent)
 
     def go_on(self, design: Design, prediction: Prediction, closed: bool) -> bool:
         """Request the next wave of a check, and say whether there is one."""
@@ -53,23 +67,55 @@ class Checks(Stateful):
     def end(self, designs: list[Design]) -> None:
         for design in designs:
             design.check_to = 0
+            self._note_miss(design)
             self._under_way.remove(design)
         if designs and not self._under_way:
             self.schedule.note_end()
+
+    @property
+    def _has_feasible(self) -> bool:
+        return not self._screening.verified.violation
+
+    @property
+    def _has_rival(self) -> bool:
+        return self._screening.verified.violation < np.inf
+
+    def _begin(self, design: Design, extent: int) -> None:
+        design.check_to = min(self._screening.count, len(design.rows) + extent)
+        self._under_way.append(design)
+        self._next_wave(design, self._screening.predict([design])[0])
 
     def _unpromised(self) -> int:
         promised = sum(d.check_to - len(d.rows) - len(d.pending) for d in self._under_way)
         return self._budget.evaluations_left() - promised
 
-    def _candidate(self, measures: list[str]) -> Design | None:
+    def _note_miss(self, design: Design) -> None:
+        """The first check's design had no estimate to miss. Unseen scenarios may be as much worse than the
+        worst as that is than the next few."""
+        screening = self._screening
+        if self.schedule.ended and 0 < (violation := screening.bound(design)[VIOLATION]) < np.inf:
+            self.miss = float(violation)
+        if np.isposinf(screening.active_set.closeness).any():
+            worst = np.sort([-self._slack(row) for row in design.rows.values()])
+            worst = worst[np.isfinite(worst)][-_NEXT_WORST - 1 :]
+            self.miss = max(self.miss, float(np.ptp(worst)) if len(worst) else 0.0)
+
+    def _slack(self, outcome: Array) -> float:
+        """How far it is inside its nearest limit."""
+        return -outcome[VALUE + self._screening.verified.values.shape[1] :].max(initial=-np.inf)
+
+    def _candidate(self, measures: list[str], cautious: bool = False) -> Design | None:
         for measure in measures:
             designs, outcomes = self._screening.contenders(measure, self._unpromised())
+            if cautious and (slack := np.array(list(map(self._slack, outcomes)))).max(initial=0) > 0:
+                safe = slack >= min(self.miss, slack.max())
+                designs, outcomes = list(itertools.compress(designs, safe)), outcomes[safe]
             if designs:
                 return _most_promising(designs, outcomes, self._screening.verified, self._under_way)
         return None
 
     def _next_wave(self, design: Design, prediction: Prediction) -> bool:
-        count = self.schedule.wave(design, has_rival=self._screening.verified.violation < np.inf)
+        count = self.schedule.wave(design, len(prediction.critical), self._has_rival)
         count = min(count, self._budget.evaluations_left())
         wave = self._screening.unsimulated(design, prediction)[:count]
         self.schedule.cost += len(wave)
@@ -80,14 +126,21 @@ class Checks(Stateful):
         bound = self._screening.bound(design)
         if not self._screening.verified.beaten_by(bound):
             return False
-        if bound[VIOLATION] > 0 and closed:  # the last evaluations are better spent on a feasible design
-            _, outcomes = self._screening.contenders("estimate", self._budget.evaluations_left())
-            return not (len(outcomes) and outcomes[:, VIOLATION].min() == 0)
-        return True
+        if not bound[VIOLATION]:
+            return True
+        if not closed:  # the search has something to mend first
+            return not self._has_rival
+        _, outcomes = self._screening.contenders("estimate", self._budget.evaluations_left())
+        return not (len(outcomes) and outcomes[:, VIOLATION].min() == 0)  # a feasible one goes first
 
-    def _leader_is_on_target(self) -> bool:
-        leaders = self._screening.leaders
-        return any(self._budget.on_target(np.append(leaders.violation, best)) for best in leaders.values[:1])
+    def _on_target(self) -> Design | None:
+        """A design that seems to reach the target, unless another check comes first."""
+        leaders, on_target = self._screening.leaders, self._budget.on_target
+        if self.are_awaited:
+            return None
+        seems = any(on_target(np.append(leaders.violation, best)) for best in leaders.values[:1])
+        design = self._candidate(["estimate"]) if seems else None
+        return design if design and on_target(design.estimate) else None
 
 
 def _most_promising(

@@ -9,6 +9,7 @@ from raypso.swarm.ordering import Array
 from raypso.swarm.state import State
 
 NO_SLOT = -1
+NOMINAL = 0  # the scenario in which a screened design is simulated first
 
 _SCALARS = ("id", "island", "particle", "slot", "can_win", "told", "changed", "check_to")
 _VECTORS = ("x", "values", "estimate", "optimistic")

@@ -8,7 +8,7 @@ import numpy as np
 
 from raypso.driver.search.elements import ElementColumns
 from raypso.driver.search.scenarios.active_set import ActiveSet
-from raypso.driver.search.scenarios.designs import Design
+from raypso.driver.search.scenarios.designs import NOMINAL, Design
 from raypso.driver.search.scenarios.offsets import OffsetModel, Offsets
 from raypso.study.aggregation import Aggregation
 from raypso.swarm.geometry import batches
@@ -17,7 +17,7 @@ from raypso.swarm.ordering import VALUE, VIOLATION, Array, failed
 
 # Ours, tuned on two grids and an amplifier.
 _DESIGNS_IN_A_MODEL = 60  # the newest
-_MARGIN = 2  # in standard errors
+_HOPE, _DOUBT = 1, 1.5  # standard errors by which a design may be better, and a scenario worse
 
 _MEAN = -1  # stands for a scenario, whose objectives are the means over all
 _HUGE = 1e100  # results are clipped to this for the models, so that no difference overflows
@@ -85,27 +85,30 @@ class Predictor:
         seen, has_failed = self._worst_seen(designs)
         base[has_failed] = seen[has_failed] = 0
         offsets = self._offsets(designs, base, reference, active.tolist(), known)
-        expected, margins = base[:, None] + offsets.expected, _MARGIN * offsets.error
+        expected = base[:, None] + offsets.expected
         counts = ~self._active_set.is_excused(active)
         expected[:, ~counts, m:] = -np.inf
         if self._scenarios.objective != "worst":
             expected[..., :m] = -np.inf
         estimate = np.maximum(seen, expected.max(axis=1, initial=-np.inf))
         estimate = np.where(estimate > -np.inf, estimate, base)
-        optimistic = np.maximum(seen, (expected - margins).max(axis=1, initial=-np.inf))
+        optimistic = np.maximum(seen, (expected - _HOPE * offsets.error).max(axis=1, initial=-np.inf))
         pessimistic = estimate.copy()
         if self._scenarios.objective == "mean":
             means = self._offsets(designs, base, reference, [_MEAN], known)
-            estimate[:, :m], margin = base[:, :m] + means.expected[:, 0, :m], _MARGIN * means.error[:, 0, :m]
+            estimate[:, :m], margin = base[:, :m] + means.expected[:, 0, :m], _DOUBT * means.error[:, 0, :m]
             margin = np.where(margin < _HUGE, margin, 0)  # there is no model before the first check
             optimistic[:, :m], pessimistic[:, :m] = estimate[:, :m] - margin, estimate[:, :m] + margin
 
         # A scenario is critical if it may be the worst for an objective, or the worst past a limit.
         limits = self._sides(seen[:, m:]).clip(0).repeat(self._columns.widths, axis=1)
-        may_decide = expected + margins > np.hstack((seen[:, :m], limits))[:, None]
+        may_decide = expected + _DOUBT * offsets.error > np.hstack((seen[:, :m], limits))[:, None]
         may_fail = offsets.may_fail & counts
-        critical = may_decide.any(axis=2) | may_fail
         urgency = np.where(may_fail, np.inf, expected[..., m:].max(axis=2, initial=-np.inf))
+        # So is the one that comes nearest to a limit, or the search would settle where its model errs.
+        nearest = urgency == urgency.max(axis=1, keepdims=True, initial=-np.inf)
+        nearest &= urgency > seen[:, m:].max(axis=1, keepdims=True, initial=-np.inf)
+        critical = may_decide.any(axis=2) | may_fail | nearest
 
         elements = estimate[:, m:]
         estimate, optimistic, pessimistic = map(self._outcomes, (estimate, optimistic, pessimistic))
@@ -131,7 +134,7 @@ class Predictor:
         seen = np.maximum.reduceat(scores, starts)
         if self._scenarios.objective != "worst":
             nominal = self._scenarios.objective == "nominal"
-            own = [d.rows[0 if nominal and 0 in d.rows else self._reference(d)] for d in designs]
+            own = [d.rows[NOMINAL if nominal and NOMINAL in d.rows else self._reference(d)] for d in designs]
             seen[:, :m] = self._scores(np.array(own))[:, :m]
         has_failed = np.logical_or.reduceat(lost & ~excused, starts) | np.logical_and.reduceat(lost, starts)
         return seen, has_failed | np.isposinf(seen[:, 0])
@@ -174,8 +177,8 @@ class Predictor:
         return len(design.rows) == len(self._scenarios) if scenario == _MEAN else scenario in design.rows
 
     def _reference(self, design: Design) -> int:
-        """The scenario from which its others are predicted: today's first, or else its own first success."""
-        candidates = (self._active_set.first, *design.rows)
+        """The scenario from which its others are predicted: the nominal one, or else its first success."""
+        candidates = (NOMINAL, *design.rows)
         usable = (s for s in candidates if s in design.rows and design.rows[s][VIOLATION] < np.inf)
         return next(usable, candidates[-1])
 

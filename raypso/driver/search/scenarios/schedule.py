@@ -5,15 +5,19 @@ import math
 from raypso.driver.search.budget import Budget
 from raypso.driver.search.scenarios.designs import Design
 from raypso.swarm.state import Stateful
+from raypso.swarm.task import Task
 
 # Ours, tuned on two grids and an amplifier.
-_SPOT_SHARE = 0.2  # of the scenarios, in a spot check
+# The first check teaches more at a good design. It comes after the least of these evaluations:
+_FIRST_FOR_EACH_DIMENSION, _FIRST_FOR_EACH_SCENARIO, _FIRST_SHARE = 6, 1.5, 0.1
+_SPOT_SHARE, _SMALLEST_SPOT = 0.1, 6  # of the scenarios, in a spot check
 _GAP_FOR_COST = 4  # between checks come this many times the evaluations of the last one,
-_LONGEST_GAP = 1.6  # but no more than this many times the scenarios,
+_LONGEST_GAP = 2.5  # but no more than this many times the scenarios,
 _GAP_FOR_SPENT = 0.2  # unless this share of the evaluations so far is more
 _WHOLE_GAP = 8  # times the scenarios, between whole checks; or as many evaluations as were spent so far
 _SPARE = 0.25  # of a check, kept back beyond the last one for designs that fail theirs early
-_FALLBACK_SHARE = 0.06  # of the budget, the most that is kept for a second whole check, should the last fail
+# Of the budget, the most that is kept for a second whole check: with a verified feasible design, and without.
+_SECOND_SHARE, _NEEDED_SECOND_SHARE = 0.06, 0.2
 _FRONT_SHARE = 0.4  # of the budget, the most that is kept back to check a front
 _PARTIAL_SHARE = 0.125  # of what is left, for a check that the budget cannot afford whole
 _FIRST_WAVE = 8  # scenarios
@@ -23,21 +27,25 @@ _WAVES = 4  # about how many evaluation times a check takes, however many worker
 class CheckSchedule(Stateful):
     """Checks come ever further apart, and evaluations are kept back for a last one.
 
-    Most are spot checks, of the scenarios that are closest to joining the active set.
+    Most are spot checks, which take the scenarios in turn, the closest to joining the active set first.
     """
 
-    def __init__(self, budget: Budget, scenarios: int, objectives: int, screened: bool) -> None:
-        self.due_at = self.whole_due_at = 0  # in evaluations
+    def __init__(self, budget: Budget, scenarios: int, task: Task, screened: bool) -> None:
+        first = min(_FIRST_FOR_EACH_DIMENSION * task.dimensions, _FIRST_FOR_EACH_SCENARIO * scenarios)
+        self.due_at = int(min(first, _FIRST_SHARE * budget.max_evals))  # in evaluations
+        self.whole_due_at = 0
+        self.ended = 0  # checks
         self.cost = 0  # of the checks under way
         self._budget, self._scenarios, self._screened = budget, scenarios, screened
-        self._objectives = objectives
+        self._objectives = task.objectives
 
-    def reserve(self, unchecked: int, evaluations: int) -> int:
+    def reserve(self, unchecked: int, evaluations: int, has_feasible: bool) -> int:
         """How many evaluations to keep back, in a run of this many, with this many designs in the lead."""
         if not self._screened:
             return self._scenarios - 1
         spare = int(_SPARE * min(self._scenarios, max(0, evaluations - self._scenarios)))
-        if _FIRST_WAVE < self._scenarios <= _FALLBACK_SHARE * evaluations:  # fewer are soon all seen
+        share = _SECOND_SHARE if has_feasible else _NEEDED_SECOND_SHARE
+        if _SMALLEST_SPOT < self._scenarios <= share * evaluations:  # fewer are all seen in each check
             spare = self._scenarios
         front = min(unchecked * self._scenarios, int(_FRONT_SHARE * evaluations))
         return max(self._scenarios - 1 + spare, front if self._objectives > 1 else 0)
@@ -48,22 +56,23 @@ class CheckSchedule(Stateful):
         if not (seconds and counted and left < math.inf):
             return False
         possible = int(left * counted / seconds)
-        reserve = max(2 * self._scenarios, self.reserve(unchecked, counted + possible))
+        reserve = max(2 * self._scenarios, self.reserve(unchecked, counted + possible, has_feasible=True))
         return possible <= reserve + _WAVES * in_flight
 
     def extent(self, room: int) -> int:
         """How many scenarios a check may take now, with `room` evaluations beyond the reserve; or 0."""
-        if self._budget.ids.taken < self.due_at:
+        if self._budget.ids.taken < self.due_at or room < _SMALLEST_SPOT:
             return 0
-        if 2 * self._scenarios <= room:
-            is_whole = self._budget.ids.taken >= self.whole_due_at
-            return self._scenarios if is_whole else math.ceil(_SPOT_SHARE * self._scenarios)
-        return part if (part := int(_PARTIAL_SHARE * room)) >= 2 * _FIRST_WAVE else 0
+        is_whole = self._budget.ids.taken >= self.whole_due_at
+        if is_whole and 2 * self._scenarios <= room:
+            return self._scenarios
+        wanted = self._scenarios if is_whole else math.ceil(_SPOT_SHARE * self._scenarios)
+        return max(min(wanted, int(_PARTIAL_SHARE * room)), _SMALLEST_SPOT)
 
-    def wave(self, design: Design, has_rival: bool) -> int:
+    def wave(self, design: Design, critical: int, has_rival: bool) -> int:
         """How many scenarios to simulate before looking whether the design can still win."""
         left = design.check_to - len(design.rows)
-        return min(max(_FIRST_WAVE, 2 * len(design.rows)), left) if has_rival else left
+        return min(critical or max(_FIRST_WAVE, 2 * len(design.rows)), left) if has_rival else left
 
     def note_end(self) -> None:
         spent, count = self._budget.ids.taken, self._scenarios
@@ -71,4 +80,4 @@ class CheckSchedule(Stateful):
         self.due_at = spent + int(max(gap, _GAP_FOR_SPENT * spent))
         if 2 * self.cost > count:
             self.whole_due_at = spent + max(spent, _WHOLE_GAP * count)
-        self.cost = 0
+        self.ended, self.cost = self.ended + 1, 0

@@ -14,7 +14,7 @@ import numpy as np
 from raypso.driver.search.elements import ElementColumns
 from raypso.driver.search.scenarios.active_set import ActiveSet
 from raypso.driver.search.scenarios.best_outcomes import BestOutcomes
-from raypso.driver.search.scenarios.designs import NO_SLOT, Design
+from raypso.driver.search.scenarios.designs import NO_SLOT, NOMINAL, Design
 from raypso.driver.search.scenarios.predictions import Prediction, Predictor
 from raypso.study.aggregation import Aggregation
 from raypso.swarm.ordering import Array, failed
@@ -26,7 +26,7 @@ _RECENT_DESIGNS, _RECENT_ROWS = 600, 20_000
 _VERIFIED_DESIGNS = 3
 _FORGET_AFTER_GROWTH, _FORGET_AFTER_DESIGNS = 1.25, 16
 # Ours, tuned on two grids and an amplifier.
-_FIRST_WAVE = 2  # of a design's critical scenarios
+_FIRST_WAVE = 3  # of a design's critical scenarios
 _REVISED_DESIGNS = 150  # the newest, beside any that may win
 _REVISE_AFTER_ROWS, _REVISE_AFTER_SHARE = 12, 0.02  # that teach the models; and as a share of all such rows
 _FOLLOW_UPS = 3  # the designs that get another simulation after a revision
@@ -122,7 +122,7 @@ class Screening(Stateful):
         return self._predictor.predict(designs, self._designs.values())
 
     def first_scenarios(self) -> list[int]:
-        return [self.active_set.first] if self._screened else list(range(self.count))
+        return [NOMINAL] if self._screened else list(range(self.count))
 
     def next_scenarios(self, design: Design, prediction: Prediction) -> list[int]:
         """Outside a check. Each wave is as large as all before it, so that there are few."""
@@ -136,9 +136,8 @@ class Screening(Stateful):
 
     def unsimulated(self, design: Design, prediction: Prediction) -> list[int]:
         """The likeliest to decide first. An active scenario that is not critical is the least likely."""
-        others = self.active_set.by_closeness()
-        others = others[np.isin(others, self.active_set.members).argsort(kind="stable")]
-        ordered = dict.fromkeys([*prediction.critical, *others.tolist()])
+        outsiders, members = self.active_set.outsiders().tolist(), self.active_set.members.tolist()
+        ordered = dict.fromkeys([*prediction.critical, *outsiders, *members])
         return [scenario for scenario in ordered if scenario not in design.rows]
 
     def settle(self, design: Design, prediction: Prediction) -> None:
@@ -153,7 +152,10 @@ class Screening(Stateful):
     def learn(self, design: Design) -> bool:
         """Add a design's worst scenarios to the active set, and say whether any is new."""
         scenarios, rows = design.table()
-        return self.active_set.learn(scenarios, rows[:, : self._width], rows[:, self._width :])
+        outcomes, elements = np.split(rows, [self._width], axis=1)
+        prediction = self.predict([design])[0]
+        expected = np.append(prediction.estimate[self._aggregation.objectives], prediction.elements)
+        return self.active_set.learn(scenarios, outcomes, elements, expected)
 
     def revise(self) -> tuple[Estimates, list[tuple[Design, int]]]:
         """Estimate again the designs that matter, and pick the leaders anew.
@@ -207,11 +209,10 @@ class Screening(Stateful):
         self.kept = len(kept)
 
     def _follow_ups(self, uncertain: list[tuple[Design, int]]) -> list[tuple[Design, int]]:
-        """The models predict best from the first scenario, so a design that lacks it gets that one."""
-        first = self.active_set.first
+        """The models predict best from the nominal scenario, so a design that lacks it gets that one."""
         idle = [(d, s) for d, s in uncertain if not (d.pending or d.check_to or d.changed)]
         promising = [
-            (d, s if first in d.rows else first) for d, s in idle if self.leaders.beaten_by(d.optimistic)
+            (d, s if NOMINAL in d.rows else NOMINAL) for d, s in idle if self.leaders.beaten_by(d.optimistic)
         ]
         return sorted(promising, key=lambda pair: pair[0].estimate.tolist())[:_FOLLOW_UPS]
 

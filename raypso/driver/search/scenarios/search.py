@@ -37,7 +37,7 @@ class ScenarioSearch(Search):
         self._design_cost = min(len(scenarios), _SCREENED_COST) if screened else len(scenarios)
         super().__init__(study, self._design_cost)
         task, aggregation = study.task(), Aggregation(scenarios, study.goal)
-        schedule = CheckSchedule(self.budget, len(scenarios), task.objectives, screened)
+        schedule = CheckSchedule(self.budget, len(scenarios), task, screened)
         self.design_ids = Ids()
         self.screening = Screening(aggregation, task, self.islands.columns, screened)
         self._jobs = Jobs(self.budget)
@@ -239,6 +239,9 @@ class ScenarioSearch(Search):
 
     def _early_stop(self) -> str | None:
         return self.budget.on_target(self.incumbent.outcome)
+
+    def _open(self) -> bool:
+        return super()._open() and not self.checks.are_awaited
 
     def _closed(self) -> str | None:
         if 0 < self.budget.max_evals < len(self._scenarios) and not self.incumbent.found:
