@@ -21,15 +21,7 @@ from raypso.study.study import Study
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MOST_DESIGNS, MOST_SCREENED_SIMULATIONS = 400, 2000
 DISPATCH_GAP = 0.001  # above the optimum
-AMPLIFIER_CURRENT = 48e-6
-# Near the optimum, each of these is the worst corner for the current or for one spec.
-WORST_CORNERS = [
-    ("ff", -40, 1.98),
-    ("sf", -40, 1.62),
-    ("sf", 125, 1.62),
-    ("ss", 125, 1.62),
-    ("fs", 125, 1.62),
-]
+AMPLIFIER_CURRENT = 45e-6
 
 
 def simulations(study: Study, in_flight: int) -> float:
@@ -48,9 +40,9 @@ def simulations(study: Study, in_flight: int) -> float:
     return search.incumbent.count + len(running) if "target" in ending else np.inf
 
 
-def load(example: str, screen: bool, seed: int, target: float, **more) -> Study:
+def load(example: str, screen: bool, seed: int, target: float) -> Study:
     study = load_study(
-        EXAMPLES / example, {"run.seed": seed, "run.target": target, "scenarios.screen": screen} | more
+        EXAMPLES / example, {"run.seed": seed, "run.target": target, "scenarios.screen": screen}
     )
     budget = MOST_SCREENED_SIMULATIONS if screen else MOST_DESIGNS * len(study.scenarios)
     return study.changed({"run.max_evals": budget})
@@ -93,19 +85,13 @@ def dispatch_optimum() -> float:
     return 1e4 * minimize(cost, np.full(9, 0.8), bounds=[(0, 1)] * 9, constraints=limits, tol=1e-9).fun
 
 
-def dispatch(screen: bool, seed: int, workers: int, every_corner: bool) -> float:
+def dispatch(screen: bool, seed: int, workers: int) -> float:
     study = load("secure_dispatch", screen, seed, dispatch_optimum() * (1 + DISPATCH_GAP))
     return simulations(study.changed(function=linear_grid()), workers)
 
 
-def amplifier(screen: bool, seed: int, workers: int, every_corner: bool) -> float:
-    study = load("sky130", screen, seed, AMPLIFIER_CURRENT)
-    if screen or every_corner:
-        return simulations(study, workers)
-    corners = [{"process": p, "temp": t, "supply": v, "mismatch": 0} for p, t, v in WORST_CORNERS]
-    few = load("sky130", screen, seed, AMPLIFIER_CURRENT, **{"scenarios.grid": {}, "scenarios.list": corners})
-    share = len(corners) / len(study.scenarios)
-    return simulations(few, max(1, round(workers * share))) / share
+def amplifier(screen: bool, seed: int, workers: int) -> float:
+    return simulations(load("sky130", screen, seed, AMPLIFIER_CURRENT), workers)
 
 
 def spread(counts: list[float]) -> str:
@@ -116,23 +102,14 @@ def spread(counts: list[float]) -> str:
 @click.argument("names", nargs=-1, type=click.Choice(["dispatch", "amplifier"]))
 @click.option("--seeds", default=5)
 @click.option("--workers", default=16)
-@click.option(
-    "--every-corner",
-    is_flag=True,
-    help="Without screening, simulate all 45 corners of the amplifier. By default only the five worst are "
-    "simulated and all 45 are counted, which is nine times quicker and leaves an easier problem.",
-)
 @keep_option
-def main(names: tuple[str, ...], seeds: int, workers: int, every_corner: bool, keep: Path | None) -> None:
+def main(names: tuple[str, ...], seeds: int, workers: int, keep: Path | None) -> None:
     def row(problem) -> list[str]:
         def run(_, *arguments):
             return problem(*arguments)
 
         every, screened = (
-            [
-                float(kept(keep, run, problem.__name__, screen, seed, workers, every_corner))
-                for seed in range(1, seeds + 1)
-            ]
+            [float(kept(keep, run, problem.__name__, screen, seed, workers)) for seed in range(1, seeds + 1)]
             for screen in (False, True)
         )
         return [

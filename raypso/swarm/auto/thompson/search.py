@@ -18,7 +18,7 @@ from raypso.swarm.task import Task
 MOST_DIMENSIONS = 20
 # Tuned on the op-amp, the sky130 amplifier and the secure dispatch.
 PRIOR = 6.0
-BINDING = 3  # the prior grows as this power of the share of the lower values that break a limit
+KEENNESS = 3  # the prior grows as this power of the share of the lower values that break a limit
 POINTS_PER_DIMENSION, FEWEST_POINTS, MOST_POINTS = 15, 60, 200
 NEAREST_SHARE, LATEST_SHARE = 0.15, 0.2  # of a model's points
 FAR = 10  # radii, beyond which they thin out
@@ -49,13 +49,17 @@ class ThompsonSampling(Strategy):
 
     def prior(self) -> float:
         """It pays where a few limits bind, until the steps are short. The Gaussian search polishes."""
-        if len(self._data) < self._domain.dimensions + 2:
+        data, lost = self._data, failed(self._data.outcomes)
+        if len(data) < self._domain.dimensions + 2:
             return 0.0
-        outcomes = self._data.outcomes[~failed(self._data.outcomes)]
+        outcomes, own = data.outcomes[~lost], data.sources == self.source
         lowest = outcomes[:, VALUE].argsort(kind="stable")[: 1 + len(outcomes) // 2]
-        broken = np.mean(outcomes[lowest, VIOLATION] > 0)
+        binding = np.mean(outcomes[lowest, VIOLATION] > 0)
+        succeeding = 1 - lost[own].sum() / (own.sum() + 1)  # its models know nothing of failures
         modelled = MOST_LIMITS / max(self.fitter.in_play, MOST_LIMITS)
-        return float(PRIOR * broken**BINDING * (modelled * self.radius / LARGEST_RADIUS) ** 2)
+        return float(
+            PRIOR * (binding * succeeding) ** KEENNESS * (modelled * self.radius / LARGEST_RADIUS) ** 2
+        )
 
     def cost(self, count: int) -> float:
         n, d = min(self._points(), len(self._data)), self._domain.dimensions
