@@ -1,7 +1,7 @@
 """Functions drawn from Gaussian processes, with their derivatives.
 
 A draw from the prior, made of random Fourier features, is corrected to pass through the data (Wilson et al.
-2020, equation 13).
+2020, equation 13). Their noise is not drawn.
 """
 
 from collections.abc import Sequence

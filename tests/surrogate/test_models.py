@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from raypso.surrogate.additive import GRID, AdditiveGP
 from raypso.surrogate.matern_gp import MaternGP
 from raypso.surrogate.rbf import CubicRBF, slope_directions
-from raypso.surrogate.warping import penalised
+from raypso.surrogate.sample_paths import SamplePaths
+from raypso.surrogate.warping import penalised, skewed_warpings
 
 
 def outputs(x):
@@ -51,6 +52,29 @@ def test_the_matern_likelihood_rises_toward_the_coordinate_that_matters():
     x = np.random.default_rng(0).random((40, 3))
     first, second, third = matern(x, np.sin(6 * x[:, 1:2])).likelihood_slope[2:]
     assert second > 0 > max(first, third)
+
+
+def test_of_a_products_warpings_the_likeliest_is_a_logarithm():
+    x = np.random.default_rng(0).random((40, 3))
+    warped, log_slopes = skewed_warpings(limit := 1 - np.exp(4 * x.mean(axis=1) - 2))
+    assert (np.sign(warped) == np.sign(limit)[:, None]).all()
+    (model := matern(x, warped)).keep_likeliest(log_slopes)
+    straightness = [abs(np.corrcoef(x.sum(axis=1), y)[0, 1]) for y in (limit, model.predict(x)[:, 0])]
+    assert straightness[0] < 0.97 < 0.99 < straightness[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sample_paths_scatter_as_their_processes_say_and_have_true_gradients(seed):
+    rng = np.random.default_rng(seed)
+    x, point, centre = rng.random((15, 3)), rng.random(3) + 0.5, np.full(3, 0.4)
+    models = [matern((x - centre) / 2, y[:, None], np.array([-14, 2, 0, 1, -1])) for y in outputs(x).T]
+    paths = SamplePaths(models, centre, 2, 1, rng)
+    assert_allclose(paths.at(point)[1].T, differences(lambda p: paths.at(p)[0], point), atol=1e-6)
+    draws = np.array([SamplePaths(models, centre, 2, 1, rng).at(point)[0] for _ in range(400)])
+    for model, values in zip(models, draws.T, strict=True):
+        mean, error = (part.item() for part in model.predict_with_error((point - centre)[None] / 2))
+        assert values.mean() == pytest.approx(mean, abs=0.2 * values.std())
+        assert values.std() == pytest.approx(error * model.scale[0], rel=0.25)
 
 
 def test_the_additive_process_recovers_a_rippled_part():

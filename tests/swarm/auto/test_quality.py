@@ -157,3 +157,24 @@ def test_many_limits_on_many_variables():
 
     result = solved(chain, [(-2, 2)] * 40, 500, constraints={"discs": {"max": 2}}, target=-39.8)
     assert result.feasible and -40 <= result.fun <= -39.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_after_a_bound_is_widened_its_history_leads_to_the_far_optimum(seed, tmp_path):
+    def amplifier(p):
+        return {
+            "power": p["bias"] * (1 + p["copies"]),
+            "gain": (p["bias"] * p["copies"] * p["length"]) ** 0.5,
+        }
+
+    def study(longest, max_evals, **more):
+        variables = {
+            "bias": (0.1, 5.0),
+            "copies": {"low": 1, "high": 9, "type": "int"},
+            "length": (1, longest),
+        }
+        goal = {"output": "power", "constraints": {"gain": {"min": 4}}}
+        return solved(amplifier, variables, max_evals, seed=seed, **goal, **more)
+
+    assert study(2.0, 160, run_dir=tmp_path / "narrow").fun == pytest.approx(80 / 9, rel=0.01)
+    assert study(6.0, 64, history=[tmp_path / "narrow"]).fun == pytest.approx(80 / 27, rel=0.02)

@@ -12,6 +12,8 @@ from raypso.swarm.auto.additive.table_search import best_move
 from raypso.swarm.auto.allocation import Allocation
 from raypso.swarm.auto.domain import Domain
 from raypso.swarm.auto.perturbation.escape import DETOURS_FROM, Escape
+from raypso.swarm.auto.thompson.models import MOST_LIMITS, Fitter
+from raypso.swarm.auto.thompson.path_minimum import path_minimum
 from raypso.swarm.auto.trust_region.sqp import Step, minimise
 from raypso.swarm.registry import create
 from raypso.swarm.task import Block, Task
@@ -76,6 +78,22 @@ def test_a_trust_region_step_stops_at_a_limit_less_its_margin():
     step = minimise(model, reals(2), start, np.zeros(2), np.ones(2), np.array([0.1]), iterations=5)
     assert_allclose(step.x, [0.45, 0.45], atol=2e-3)
     assert step.multipliers == pytest.approx([1.1], abs=0.02)
+
+
+def test_the_minimum_of_sample_paths_stops_at_a_limit_and_at_the_box():
+    rng = np.random.default_rng(0)
+    x, centre = rng.random((60, 2)), np.array([0.2, 0.4])
+    models = Fitter(2).fit(x, np.square(x - 1).sum(axis=1), x.sum(axis=1, keepdims=True) - 1, centre, 1)
+    for high, best in (([1, 1], [0.5, 0.5]), ([0.3, 1], [0.3, 0.7])):
+        found = path_minimum(models.draw(0, rng), reals(2), centre, np.array([[0, 0], high]), np.zeros(1), 30)
+        assert_allclose(found, best, atol=0.02)
+
+
+def test_of_many_limits_those_nearest_to_being_broken_are_modelled():
+    x, fitter = np.random.default_rng(0).random((30, 2)), Fitter(2)
+    for levels in (np.linspace(0.5, 1.2, 15), np.linspace(1.2, 0.5, 15)):
+        fitter.fit(x, x[:, 1], x[:, :1] - levels, x[0], 1)
+        assert set(fitter.limits) == set(levels.argsort()[:MOST_LIMITS])
 
 
 def test_jumps_and_detours_wait_for_a_stall_and_end_with_a_gain():

@@ -17,7 +17,7 @@ from raypso.swarm.ordering import VALUE, VIOLATION, Array
 from raypso.swarm.pareto.dominance import nondominated
 from raypso.swarm.state import Stateful
 
-_NEXT_WORST = 3  # ours, not tuned
+_GAPS = 3  # ours, not tuned
 
 
 class Checks(Stateful):
@@ -25,7 +25,7 @@ class Checks(Stateful):
 
     def __init__(self, schedule: CheckSchedule, screening: Screening, jobs: Jobs, budget: Budget) -> None:
         self.schedule = schedule
-        self.miss = 0.0  # by how much a design may break a limit though it seems not to, as checks suggest
+        self.miss = 0.0  # by how much a design may break a limit, though it seems not to
         self._screening, self._jobs, self._budget = screening, jobs, budget
         self._under_way: list[Design] = []
 
@@ -67,7 +67,7 @@ class Checks(Stateful):
     def end(self, designs: list[Design]) -> None:
         for design in designs:
             design.check_to = 0
-            self._note_miss(design)
+            self.miss = miss if (miss := self._miss(design)) < np.inf else self.miss
             self._under_way.remove(design)
         if designs and not self._under_way:
             self.schedule.note_end()
@@ -89,16 +89,17 @@ class Checks(Stateful):
         promised = sum(d.check_to - len(d.rows) - len(d.pending) for d in self._under_way)
         return self._budget.evaluations_left() - promised
 
-    def _note_miss(self, design: Design) -> None:
-        """The first check's design had no estimate to miss. Unseen scenarios may be as much worse than the
-        worst as that is than the next few."""
-        screening = self._screening
-        if self.schedule.ended and 0 < (violation := screening.bound(design)[VIOLATION]) < np.inf:
-            self.miss = float(violation)
-        if np.isposinf(screening.active_set.closeness).any():
-            worst = np.sort([-self._slack(row) for row in design.rows.values()])
-            worst = worst[np.isfinite(worst)][-_NEXT_WORST - 1 :]
-            self.miss = max(self.miss, float(np.ptp(worst)) if len(worst) else 0.0)
+    def _miss(self, design: Design) -> float:
+        """As this check suggests. The first one's design had no estimate to miss.
+
+        An unseen scenario may pass the worst by a few of the gaps between the worst that were seen.
+        """
+        screening, seen = self._screening, self._screening.active_set.closeness < np.inf
+        violation = screening.bound(design)[VIOLATION] if self.schedule.ended else 0.0
+        slack = np.sort([self._slack(row) for row in design.rows.values()])
+        if seen.all() or not len(worst := slack[np.isfinite(slack)][: _GAPS + 1]):
+            return float(violation)
+        return float(max(violation, np.ptp(worst) * len(slack) / seen.sum()))
 
     def _slack(self, outcome: Array) -> float:
         """How far it is inside its nearest limit."""

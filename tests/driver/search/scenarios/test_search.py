@@ -150,16 +150,41 @@ def test_a_design_may_fail_in_every_scenario(objective):
     assert result.params["b"] < 1
 
 
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("mode", ["sync", "async"])
-def test_a_scenario_that_matters_only_near_the_optimum_is_found(mode):
+def test_a_scenario_that_matters_only_near_the_optimum_is_found(mode, seed):
     def bump(p):
         distance = math.hypot(p["a"] - 1, p["b"] - 1)
         return {"value": distance, "stress": 1.1 - distance if p["case"] == 17 and distance < 0.1 else 0.5}
 
     given = {"constraints": {"stress": {"max": 1}}, "scenarios": {"grid": {"case": list(range(30))}}}
-    result = solve(bump, BOX, **given, max_evals=600, mode=mode)
+    result = solve(bump, BOX, **given, max_evals=600, mode=mode, seed=seed)
     assert result.feasible
     assert 0.1 <= result.fun < 0.12
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_a_budget_of_ten_checks_ends_with_a_feasible_design(mode, seed):
+    given = POLYGON | {"algorithm": "auto", "max_evals": 120, "mode": mode, "seed": seed}
+    assert solve(polygon, BOX, **given, scenarios=scenarios()).feasible
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_room_for_one_check_it_goes_to_a_design_that_is_clear_of_its_limit(seed):
+    table = {"random": {"drift": {"low": 0, "high": 1}}, "samples": 600}
+    given = POLYGON | {"scenarios": table, "max_evals": 1000, "seed": seed}
+    result = solve(lambda p: {"gain": p["a"], "reach": p["a"] * p["drift"]}, {"a": (0, 2)}, 50, **given)
+    assert result.feasible
+    assert result.fun > 0.7
+
+
+def test_no_design_starts_while_one_that_reaches_the_target_is_checked():
+    result = solve(polygon, BOX, 16, **POLYGON, scenarios=scenarios(), max_evals=900, target=1.4)
+    rows = sorted(result.evaluations.to_pylist(), key=lambda row: row["id"])
+    own = [at for at, row in enumerate(rows) if row["params"] == result.params]
+    assert "target" in result.message
+    assert {row["design"] for row in rows[own[-5] :]} <= {row["design"] for row in rows[: own[-5]]}
 
 
 @pytest.mark.parametrize(
