@@ -20,8 +20,6 @@ from raypso.study.study import Study
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MOST_DESIGNS, MOST_SCREENED_SIMULATIONS = 400, 2000
-DISPATCH_GAP = 0.001  # above the optimum
-AMPLIFIER_CURRENT = 45e-6
 
 
 def simulations(study: Study, in_flight: int) -> float:
@@ -85,13 +83,21 @@ def dispatch_optimum() -> float:
     return 1e4 * minimize(cost, np.full(9, 0.8), bounds=[(0, 1)] * 9, constraints=limits, tol=1e-9).fun
 
 
-def dispatch(screen: bool, seed: int, workers: int) -> float:
-    study = load("secure_dispatch", screen, seed, dispatch_optimum() * (1 + DISPATCH_GAP))
+def dispatch(gap: float, screen: bool, seed: int, workers: int) -> float:
+    study = load("secure_dispatch", screen, seed, dispatch_optimum() * (1 + gap))
     return simulations(study.changed(function=linear_grid()), workers)
 
 
-def amplifier(screen: bool, seed: int, workers: int) -> float:
-    return simulations(load("sky130", screen, seed, AMPLIFIER_CURRENT), workers)
+def amplifier(current: float, screen: bool, seed: int, workers: int) -> float:
+    return simulations(load("sky130", screen, seed, current), workers)
+
+
+# For each example and target, what counts its simulations.
+CASES = {
+    ("dispatch", "within 0.1% of the optimum"): functools.partial(dispatch, 1e-3),
+    ("dispatch", "within 0.01% of the optimum"): functools.partial(dispatch, 1e-4),
+    ("amplifier", "45 µA"): functools.partial(amplifier, 45e-6),
+}
 
 
 def spread(counts: list[float]) -> str:
@@ -104,25 +110,18 @@ def spread(counts: list[float]) -> str:
 @click.option("--workers", default=16)
 @keep_option
 def main(names: tuple[str, ...], seeds: int, workers: int, keep: Path | None) -> None:
-    def row(problem) -> list[str]:
-        def run(_, *arguments):
-            return problem(*arguments)
+    def run(example, target, screen, seed, workers):
+        return CASES[example, target](screen, seed, workers)
 
+    def row(case) -> list[str]:
         every, screened = (
-            [float(kept(keep, run, problem.__name__, screen, seed, workers)) for seed in range(1, seeds + 1)]
+            [float(kept(keep, run, *case, screen, seed, workers)) for seed in range(1, seeds + 1)]
             for screen in (False, True)
         )
-        return [
-            problem.__name__,
-            spread(every),
-            spread(screened),
-            f"{np.median(every) / np.median(screened):.1f}",
-        ]
+        return [*case, spread(every), spread(screened), f"{np.median(every) / np.median(screened):.1f}"]
 
-    problems = [problem for problem in (dispatch, amplifier) if problem.__name__ in names or not names]
-    print_table(
-        "Simulations", ["Example", "screen = false", "screen = true", "Times fewer"], map(row, problems)
-    )
+    rows = (row(case) for case in CASES if case[0] in names or not names)
+    print_table("Simulations", ["Example", "Target", "screen = false", "screen = true", "Times fewer"], rows)
 
 
 if __name__ == "__main__":

@@ -37,6 +37,19 @@ class AdditiveGP:
     def first_variances(features: int, noise_shapes: int) -> Array:
         return np.append(np.tile(_START, features), np.full(noise_shapes, _START_NOISE))
 
+    @classmethod
+    def refitted(
+        cls,
+        fits: int,
+        data: tuple[Array, Array, Array, Array],
+        variances: Array,
+        samples: int,
+        rng: np.random.Generator,
+    ) -> "AdditiveGP":
+        """The last of several fits, each with the variances that the one before suggests."""
+        model = cls(*data, variances, samples, rng)
+        return cls.refitted(fits - 1, data, model.next_variances, samples, rng) if fits > 1 else model
+
     def __init__(
         self,
         z: Array,

@@ -32,6 +32,9 @@ class Effort(Stateful):
         """How many times the default effort there is, if it is more. Models grow with it."""
         return max(1.0, self.rate / self._usual)
 
+    def note_spent(self, seconds: float) -> None:
+        self.unbroken += seconds
+
     def update(self, results: int, allowance: float, evaluation_seconds: float) -> None:
         self.results += results
         if self.unbroken:
@@ -68,7 +71,7 @@ class Account(Stateful):
 
     def spend(self, seconds: float) -> None:
         self.seconds -= seconds
-        self._effort.unbroken += seconds
+        self._effort.note_spent(seconds)
 
     def _most(self) -> float:
         return max(LEAST_SAVINGS, SAVINGS * self._effort.rate)

@@ -40,9 +40,8 @@ class Checks(Stateful):
 
     def room(self) -> int:
         """The evaluations that are left for new designs."""
-        reserve = self.schedule.reserve(
-            len(self._screening.leaders.values), self._budget.max_evals, self._has_feasible
-        )
+        leaders = len(self._screening.leaders.values)
+        reserve = self.schedule.reserve(leaders, self._budget.max_evals, self._has_feasible)
         return max(0, self._unpromised() - reserve)
 
     def begin(self, urgent: bool, closed: bool, exhausted: bool, in_flight: int) -> None:

@@ -24,9 +24,7 @@ def additivity(
 
     def log_error(z: Array, unordered: Array) -> float:
         variances = AdditiveGP.first_variances(z.shape[1], shapes.shape[1])
-        for _ in range(FITS):
-            model = AdditiveGP(z, unordered, y, shapes, variances, SAMPLES, rng)
-            variances = model.next_variances
+        model = AdditiveGP.refitted(FITS, (z, unordered, y, shapes), variances, SAMPLES, rng)
         return float(np.log(np.abs(model.forecast_errors(held)) + _EXACT).mean())
 
     rotation = np.linalg.qr(rng.standard_normal((dimensions, dimensions)))[0]

@@ -58,7 +58,7 @@ class AdditiveMoves(Strategy):
         cost = 2 * additivity.FITS * self._fit_cost()
         if cost > SURVEY_SHARE * self._effort.rate * (data.count - self.last_survey):
             return
-        self._effort.unbroken += cost
+        self._effort.note_spent(cost)
         self.last_survey = data.count
         rows = self._rows()
         if (held := int(np.sum(data.sources[rows] != self.source)) // 3) >= FEWEST_HELD:
@@ -92,10 +92,9 @@ class AdditiveMoves(Strategy):
 
     def _fit(self) -> tuple[AdditiveGP, Couplings]:
         z, y, shapes, couplings = self._training_set(self._rows())
-        for _ in range(1 if self.fits else EARLY_FITS):
-            model = AdditiveGP(z, self._unordered, y, shapes, self.variances, SAMPLES, self._rng)
-            self.variances = model.next_variances
-        self.fits += 1
+        fits, data = 1 if self.fits else EARLY_FITS, (z, self._unordered, y, shapes)
+        model = AdditiveGP.refitted(fits, data, self.variances, SAMPLES, self._rng)
+        self.variances, self.fits = model.next_variances, self.fits + 1
         return model, couplings
 
     def _training_set(self, rows: Array) -> tuple[Array, Array, Array, Couplings]:

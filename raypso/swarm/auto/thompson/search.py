@@ -57,9 +57,8 @@ class ThompsonSampling(Strategy):
         binding = np.mean(outcomes[lowest, VIOLATION] > 0)
         succeeding = 1 - lost[own].sum() / (own.sum() + 1)  # its models know nothing of failures
         modelled = MOST_LIMITS / max(self.fitter.in_play, MOST_LIMITS)
-        return float(
-            PRIOR * (binding * succeeding) ** KEENNESS * (modelled * self.radius / LARGEST_RADIUS) ** 2
-        )
+        reach = self.radius / LARGEST_RADIUS
+        return float(PRIOR * (binding * succeeding) ** KEENNESS * (modelled * reach) ** 2)
 
     def cost(self, count: int) -> float:
         n, d = min(self._points(), len(self._data)), self._domain.dimensions
