@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from raypso.swarm.algorithm import Algorithm
     from raypso.swarm.registry import register
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Algorithm",
     "InputError",

@@ -58,10 +58,8 @@ class ActiveSet(Stateful):
         self._excuse(scenarios, outcomes)
         counted = ~self.is_excused(scenarios)
         worst_objectives, worst_elements = np.split(expected, [objectives.shape[1]])
-        values = objectives[valued & at_worst]
-        for_objectives = (
-            scenarios[valued & at_worst][_worst_rows(values, worst_objectives, 1)].ravel().tolist()
-        )
+        rows = np.flatnonzero(valued & at_worst)
+        for_objectives = scenarios[rows[_worst_rows(objectives[rows], worst_objectives, 1)]].ravel().tolist()
         for_limits = self._for_limits(scenarios[counted & ~lost], elements[counted & ~lost], worst_elements)
         for_failures = scenarios[counted & lost][:_FAILURES_LISTED].tolist()
         listed = dict.fromkeys([*for_objectives, *for_failures, *for_limits, *self.members.tolist()])

@@ -33,10 +33,9 @@ class Checks(Stateful):
         self._under_way = [design for design in designs if design.check_to]
 
     @property
-    def are_awaited(self) -> bool:
-        """Whether new designs should wait: for the first check, or for one that may reach the target."""
-        is_first, on_target = not self.schedule.ended, self._budget.on_target
-        return any(is_first or on_target(design.estimate) for design in self._under_way)
+    def may_end_the_run(self) -> bool:
+        """Whether a design that seems to reach the target is being checked."""
+        return any(self._budget.on_target(design.estimate) for design in self._under_way)
 
     def room(self) -> int:
         """The evaluations that are left for new designs."""
@@ -134,9 +133,9 @@ class Checks(Stateful):
         return not (len(outcomes) and outcomes[:, VIOLATION].min() == 0)  # a feasible one goes first
 
     def _on_target(self) -> Design | None:
-        """A design that seems to reach the target, unless another check comes first."""
+        """A design that seems to reach the target. It waits for another such, and for the first check."""
         leaders, on_target = self._screening.leaders, self._budget.on_target
-        if self.are_awaited:
+        if self.may_end_the_run or (self._under_way and not self.schedule.ended):
             return None
         seems = any(on_target(np.append(leaders.violation, best)) for best in leaders.values[:1])
         design = self._candidate(["estimate"]) if seems else None

@@ -27,7 +27,7 @@ _WAVES = 4  # about how many evaluation times a check takes, however many worker
 class CheckSchedule(Stateful):
     """Checks come ever further apart, and evaluations are kept back for a last one.
 
-    Most are spot checks, which take the scenarios in turn, the closest to joining the active set first.
+    Most are spot checks, of a few of the scenarios outside the active set.
     """
 
     def __init__(self, budget: Budget, scenarios: int, task: Task, screened: bool) -> None:

@@ -241,7 +241,7 @@ class ScenarioSearch(Search):
         return self.budget.on_target(self.incumbent.outcome)
 
     def _open(self) -> bool:
-        return super()._open() and not self.checks.are_awaited
+        return super()._open() and not self.checks.may_end_the_run
 
     def _closed(self) -> str | None:
         if 0 < self.budget.max_evals < len(self._scenarios) and not self.incumbent.found:
