@@ -36,6 +36,12 @@ def constraint_units(constraints: Array, quantile: float = 0.5) -> Array:
     return np.maximum(np.quantile(sizes, quantile, axis=0), 1e-12 * sizes.max(axis=0) + 1e-300)
 
 
+def in_play(constraints: Array) -> Array:
+    """The columns that are neither constant nor far from being broken."""
+    high, middle = constraints.max(axis=0), np.median(constraints, axis=0)
+    return np.flatnonzero((high > constraints.min(axis=0)) & (2 * high > middle))
+
+
 def constraint_warpings(scaled: Array) -> tuple[Array, Array]:
     """The same for constraints in their units, as points × warpings × columns."""
     bent = scaled[:, None, :] * BENDS[:, None]

@@ -47,7 +47,7 @@ class LocalModel:
         warped, log_slopes = warping.objective_warpings(outcomes[used, VALUE])
         if _is_plane(z[used] / self.radius, warped[:, 0]):
             log_slopes[:, warping.POWERS > 1] = -np.inf  # squared, it fits as well, and seems a valley
-        limits = _in_play(outcomes[used, VALUE + 1 :])
+        limits = _most_broken(outcomes[used, VALUE + 1 :])
         self.units = warping.constraint_units(limits)
         warped_limits, limit_slopes = warping.constraint_warpings(limits / self.units)
         warped, log_slopes = np.dstack((warped, warped_limits)), np.dstack((log_slopes, limit_slopes))
@@ -101,10 +101,9 @@ def _is_plane(z: Array, values: Array) -> bool:
     return bool(np.std(values - terms @ np.linalg.lstsq(terms, values)[0]) < 1e-6 * np.std(values))
 
 
-def _in_play(limits: Array) -> Array:
-    """The columns that are broken most often, without those that are constant or far from being broken."""
+def _most_broken(limits: Array) -> Array:
+    """Of the columns in play, those that are broken most often."""
     limits = limits.clip(-1e100, 1e100)
-    high, middle = limits.max(axis=0), np.median(limits, axis=0)
-    live = np.flatnonzero((high > limits.min(axis=0)) & (2 * high - middle > 0))
+    live = warping.in_play(limits)
     broken = (limits[:, live] > 0).sum(axis=0)
     return limits[:, live[np.argsort(-broken, kind="stable")[:MOST_CONSTRAINTS]]]

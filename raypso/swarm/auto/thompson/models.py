@@ -62,8 +62,7 @@ class Fitter(Stateful):
 
     def _places(self, scaled: Array) -> Array:
         """Those of the limits in play. One that is new takes the place of one that no longer is."""
-        high = scaled.max(axis=0)
-        live = np.flatnonzero((high > scaled.min(axis=0)) & (2 * high > np.median(scaled, axis=0)))
+        live = warping.in_play(scaled)
         self.in_play = len(live)
         live = live[(-np.quantile(scaled[:, live], 0.9, axis=0)).argsort(kind="stable")[:MOST_LIMITS]]
         for limit in np.setdiff1d(live, self.limits):
