@@ -7,7 +7,7 @@ from scipy.stats import rankdata
 
 from benchmarks.trials import figure, print_table, trial
 from raypso import functions
-from raypso.swarm.presets import PRESETS
+from raypso.algorithms.presets import PRESETS
 
 DIMENSIONS = 10
 PROBLEMS = {

@@ -13,6 +13,7 @@ import pyarrow as pa
 import raypso
 from benchmarks.trials import print_table
 from benchmarks.usage import REPEATS, median_and_range, usage_of
+from raypso.algorithms.ordering import Array
 from raypso.api.keywords import study_of
 from raypso.driver.loop import Driver, Hooks
 from raypso.driver.recorder import Recorder
@@ -23,7 +24,6 @@ from raypso.functions import rosenbrock
 from raypso.store.directory import claimed
 from raypso.study.evaluated import Evaluated
 from raypso.study.study import Study
-from raypso.swarm.ordering import Array
 
 EVALUATIONS, WORKERS = 5000, 1000
 BOX = rosenbrock.bounds(20)

@@ -8,6 +8,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from raypso.algorithms.algorithm import Algorithm
+    from raypso.algorithms.registry import register
     from raypso.analysis.explain import explain
     from raypso.api.optimizer import Optimizer
     from raypso.api.result import Result
@@ -15,8 +17,6 @@ if TYPE_CHECKING:
     from raypso.api.scipy import scipy_method
     from raypso.errors import InputError, RaypsoError
     from raypso.evaluation.context import context
-    from raypso.swarm.algorithm import Algorithm
-    from raypso.swarm.registry import register
 
 __version__ = "0.2.0"
 __all__ = [
@@ -46,8 +46,8 @@ _HOMES = {
     "errors": ["InputError", "RaypsoError"],
     "evaluation.context": ["context"],
     "launch.local_copy": ["resume"],
-    "swarm.algorithm": ["Algorithm"],
-    "swarm.registry": ["register"],
+    "algorithms.algorithm": ["Algorithm"],
+    "algorithms.registry": ["register"],
 }
 
 

@@ -10,7 +10,7 @@ from tests.support import REPOSITORY
 LAYERS = [
     "errors",
     "text surrogate functions",
-    "swarm",
+    "algorithms",
     "study",
     "evaluation store",
     "driver",
@@ -76,7 +76,7 @@ def test_a_cycle_is_found_inside_a_function_and_under_type_checking(tmp_path):
 
 
 def test_algorithms_and_models_have_no_ray_files_or_clock(graph):
-    modules = [module for module in graph if part_of(module) in ("swarm", "surrogate")]
+    modules = [module for module in graph if part_of(module) in ("algorithms", "surrogate")]
     used = {name.split(".")[0] for module in modules for name in graph[module]}
     assert "numpy" in used
     assert not used & {"ray", "pyarrow", "os", "io", "pathlib", "time", "datetime", "random"}

@@ -196,7 +196,7 @@ def test_what_cannot_be_saved_is_found_before_the_first_evaluation(tmp_path):
         pytest.MonkeyPatch.context() as patch,
         pytest.raises(raypso.InputError, match=r"Hoarder\.seen is a set"),
     ):
-        patch.setattr("raypso.swarm.registry.REGISTRY", {})
+        patch.setattr("raypso.algorithms.registry.REGISTRY", {})
         raypso.register("hoarder", Hoarder)
         raypso.minimize(calls.append, BOX, algorithm="hoarder", run_dir=tmp_path / "run", **INLINE)
     (tmp_path / "file").touch()

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 from scipy.optimize import LinearConstraint, milp
 
+from raypso.algorithms.ordering import VALUE, Array, failed
 from raypso.api.margins import excesses
 from raypso.store.columns import matrix, outputs_of
 from raypso.study.evaluated import first_row
 from raypso.study.goal import Goal
-from raypso.swarm.ordering import VALUE, Array, failed
 
 _MOST_NODES = 20_000  # of branch and bound; past them, the smallest set found so far is given
 _ROUNDING = 1e-9

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.study.space import FINE_GRID, Space
-from raypso.swarm.ordering import Array
 
 _ONE_HOT = 0.5**0.5  # two choices are then as far apart as the two ends of a range
 _MOST_LEVELS = 100  # of a choice; with more, its index is taken as a number

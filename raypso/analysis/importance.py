@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
+from raypso.algorithms.auto.rprop import Rprop
+from raypso.algorithms.ordering import Array
 from raypso.analysis.features import Features
 from raypso.analysis.thinning import farthest_first, spacing
 from raypso.surrogate.linalg import distances
 from raypso.surrogate.matern_gp import MaternGP
-from raypso.swarm.auto.rprop import Rprop
-from raypso.swarm.ordering import Array
 
 LEAST_FIT = 0.5  # below this R², no ranking is given
 

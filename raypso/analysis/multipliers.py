@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize, nnls
 
+from raypso.algorithms.ordering import Array
 from raypso.analysis.thinning import farthest_first
 from raypso.study.rules import Rules
 from raypso.surrogate.piecewise import Quadratic, pieces
-from raypso.swarm.ordering import Array
 
 # Set on the power flow and the amplifier of examples/, and on the problems of benchmarks/explain.py.
 _NEIGHBOURHOODS = 9  # from the nearest few points to all of them

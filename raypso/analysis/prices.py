@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.analysis.features import Features
 from raypso.analysis.multipliers import LocalProblem, Responses, consensus, estimates
 from raypso.analysis.sample import Sample
@@ -12,7 +13,6 @@ from raypso.api.margins import AT_LIMIT, tightness
 from raypso.study.constraints import Margin
 from raypso.study.goal import Goal
 from raypso.study.rules import Rules
-from raypso.swarm.ordering import Array
 
 MOST_ELEMENTS = 300  # that are modelled: the tightest
 _NEAREST_PER_COEFFICIENT = 4  # of a plane: the designs that must all meet a limit that is free; ours

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raypso.algorithms.ordering import Array, failed
 from raypso.store.columns import matrix
-from raypso.swarm.ordering import Array, failed
 
 SPREAD_ROWS = 2500  # drawn at random, the earlier the likelier: a search explores first
 NEAREST_ROWS = 1500  # to the best design

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.surrogate.linalg import distances
-from raypso.swarm.ordering import Array
 
 
 def farthest_first(points: Array, most: int, least_gap: float = 0.0, first: int = 0) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raypso.algorithms.ordering import VALUE, Array, failed
 from raypso.analysis.multipliers import fewest_points
 from raypso.analysis.prices import MOST_ELEMENTS, ScenarioData, tightest
 from raypso.analysis.sample import Sample, draw
@@ -19,7 +20,6 @@ from raypso.store.columns import matrix, outputs_of
 from raypso.study.aggregation import Aggregation
 from raypso.study.evaluated import as_list
 from raypso.study.goal import SKIPPED
-from raypso.swarm.ordering import VALUE, Array, failed
 
 _VECTOR_ELEMENTS = 200  # evenly chosen, that stand for a longer vector
 _MOSTLY = 0.8  # with this share of the designs simulated in every scenario, their aggregates are modelled

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import VALUE, Array
 from raypso.store.columns import matrix
 from raypso.study.constraints import Margin
 from raypso.study.goal import Goal
-from raypso.swarm.ordering import VALUE, Array
 
 AT_LIMIT = 1e-3  # of a limit's scale or a variable's range: this close, a design is at it
 

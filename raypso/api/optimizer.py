@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.api.keywords import study_of
 from raypso.api.result import Result
 from raypso.driver.past.added import AddedEvaluations
@@ -23,7 +24,6 @@ from raypso.study.evaluated import Evaluated
 from raypso.study.goal import Column
 from raypso.study.scenarios import Scenario
 from raypso.study.space import Space
-from raypso.swarm.ordering import Array
 
 _NOT_OURS = ("timeout", "retries", "resources", "vectorized", "cluster")
 

@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array
+from raypso.algorithms.pareto.dominance import nondominated
 from raypso.api import flat
 from raypso.api.display import design
 from raypso.api.display.tables import Table
@@ -21,8 +23,6 @@ from raypso.store.log import EvaluationLog, LogCopy
 from raypso.store.rows import as_number
 from raypso.study.evaluated import first_row
 from raypso.study.study import Study
-from raypso.swarm.ordering import VALUE, VIOLATION, Array
-from raypso.swarm.pareto.dominance import nondominated
 
 _EAGER_BYTES = 64 * 2**20  # a larger journal is read only when `evaluations` is asked for
 

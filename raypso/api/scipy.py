@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult, OptimizeWarning
 
+from raypso.algorithms.ordering import Array
 from raypso.api.keywords import KEYS, refuse_lows_and_highs
 from raypso.api.result import Result
 from raypso.api.runs import minimize
 from raypso.errors import InputError, suggest
-from raypso.swarm.ordering import Array
 
 _SCIPY_NAMES = {"maxfev": "max_evals", "maxfun": "max_evals", "maxiter": "max_iterations"}
 _DERIVATIVES = {"jac", "hess", "hessp"}  # which a swarm has no use for

@@ -12,7 +12,7 @@ from raypso.cli.terminal import echo_json
 @json_option
 def algorithms(as_json: bool) -> None:
     """List the algorithms, with their options and defaults."""
-    from raypso.swarm.registry import catalogue
+    from raypso.algorithms.registry import catalogue
 
     if as_json:
         echo_json(catalogue())

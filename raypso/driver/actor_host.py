@@ -10,11 +10,11 @@ import cloudpickle
 import ray
 from ray.exceptions import RayTaskError
 
+from raypso.algorithms.algorithm import Algorithm
+from raypso.algorithms.island import Reply, Request, turn
+from raypso.algorithms.state import State
 from raypso.errors import RaypsoError
 from raypso.evaluation import cluster
-from raypso.swarm.algorithm import Algorithm
-from raypso.swarm.island import Reply, Request, turn
-from raypso.swarm.state import State
 
 log = logging.getLogger("raypso")
 

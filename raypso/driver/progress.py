@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
 from raypso.study.study import Study
-from raypso.swarm.ordering import VALUE, VIOLATION, Array, failed
 
 
 @dataclass

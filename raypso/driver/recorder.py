@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from raypso.algorithms.state import State
 from raypso.driver.progress import Progress
 from raypso.driver.recovery import identity, recover
 from raypso.driver.search.search import Search
@@ -23,7 +24,6 @@ from raypso.store.lock import holder_of
 from raypso.store.manifest import read_manifest, read_provenance, write_manifest
 from raypso.store.rows import Entry
 from raypso.study.study import Study
-from raypso.swarm.state import State
 from raypso.text.showing import shown
 
 log = logging.getLogger("raypso")

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.state import State
 from raypso.driver.search.factory import replay_for, search_for
 from raypso.driver.search.search import Search
 from raypso.store.log import EvaluationLog
@@ -17,7 +18,6 @@ from raypso.store.rows import Rows
 from raypso.study.changes import refuse_changes
 from raypso.study.loading import validate
 from raypso.study.study import Study
-from raypso.swarm.state import State
 
 
 def recover(study: Study, log: EvaluationLog, checkpoints: Iterable[State] = ()) -> Search:

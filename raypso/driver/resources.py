@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.driver import connection
 from raypso.driver.outage import OutageGuard
 from raypso.driver.search.search import Search
@@ -22,7 +23,6 @@ from raypso.evaluation.pool.pool import Pool
 from raypso.evaluation.workers import Workers
 from raypso.study import limits
 from raypso.study.study import Study
-from raypso.swarm.ordering import Array
 
 if TYPE_CHECKING:
     from raypso.evaluation.pool.actors import ActorBackend

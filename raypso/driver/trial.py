@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.driver.resources import local_executor
 from raypso.errors import InputError
 from raypso.evaluation.job import KeepFolders
@@ -17,7 +18,6 @@ from raypso.study.goal import MISSING
 from raypso.study.guesses import encode
 from raypso.study.scenarios import Scenario
 from raypso.study.study import Study
-from raypso.swarm.ordering import Array
 
 _TAIL_BYTES = 4000
 _STREAM = re.compile(r"std(out|err)(?:-(\d+))?\.txt")  # with the step's number, from the second on

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import better
 from raypso.errors import EvaluationError
 from raypso.evaluation import scratch, streams
 from raypso.evaluation.clock import awake
@@ -21,7 +22,6 @@ from raypso.evaluation.model import Model
 from raypso.evaluation.outputs import Attempt, clip, named, named_columns, scored_columns
 from raypso.study.evaluated import Evaluated, join
 from raypso.study.references import describe
-from raypso.swarm.ordering import better
 
 SLICE_SECONDS = 0.02  # a batch starts no evaluation after this long, so no result waits on a slow one
 

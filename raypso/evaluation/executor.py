@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from raypso.algorithms.ordering import Array
 from raypso.evaluation.job import KeepFolders, Scenario
 from raypso.evaluation.workers import Workers
 from raypso.study.evaluated import Evaluated
-from raypso.swarm.ordering import Array
 
 __all__ = ["Executor", "KeepFolders", "Wrapper"]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from raypso.swarm.ordering import Array
+from raypso.algorithms.ordering import Array
 
 
 class Scenario(Protocol):

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import EvaluationError
 from raypso.evaluation.context import warn
 from raypso.study import limits
 from raypso.study.evaluated import Evaluated
 from raypso.study.goal import Column, Goal
 from raypso.study.labels import Labelled
-from raypso.swarm.ordering import Array
 
 
 class Attempt(NamedTuple):

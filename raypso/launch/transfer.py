@@ -17,6 +17,7 @@ from typing import Literal
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import InputError, RaypsoError
 from raypso.launch.remote import tasks
 from raypso.store import format
@@ -24,7 +25,6 @@ from raypso.store.directory import claimed
 from raypso.store.journal import Journal
 from raypso.store.manifest import read_manifest
 from raypso.study.loading import validate
-from raypso.swarm.ordering import Array
 
 log = logging.getLogger("raypso")
 

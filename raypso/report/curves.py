@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
+from raypso.algorithms.pareto.dominance import hypervolume, nondominated
 from raypso.api.display.design import evenly
 from raypso.store.columns import matrix
-from raypso.swarm.ordering import VALUE, VIOLATION, Array, failed
-from raypso.swarm.pareto.dominance import hypervolume, nondominated
 
 PAST = -1  # the place in the journal of a design that came from `history`
 _MOST_RECORDS = 2000  # points on a curve of the best value

@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
+from raypso.algorithms.ordering import failed, order
 from raypso.api.flat import FlatLayout
 from raypso.api.result import Result
 from raypso.api.views import designs
 from raypso.errors import InputError
 from raypso.store.columns import concatenate, matrix
-from raypso.swarm.ordering import failed, order
 from raypso.text.table import FORMULA_START
 
 

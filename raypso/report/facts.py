@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from raypso.algorithms.ordering import order
 from raypso.api.display.tables import Row, Table
 from raypso.api.result import Result
 from raypso.report import verification
@@ -10,7 +11,6 @@ from raypso.report.curves import PAST
 from raypso.report.run_summary import RunSummary
 from raypso.store.manifest import recorded_settings
 from raypso.study.study import Study
-from raypso.swarm.ordering import order
 from raypso.text.showing import duration, shown
 
 _MOST_SETTINGS = 100

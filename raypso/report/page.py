@@ -7,6 +7,7 @@ import warnings
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from raypso.algorithms.pareto.dominance import hypervolume, nondominated
 from raypso.analysis.explain import explain
 from raypso.api.display import design
 from raypso.report import facts
@@ -14,7 +15,6 @@ from raypso.report.figures import figures
 from raypso.report.figures.convergence import shared_reference
 from raypso.report.run_summary import SAMPLE, RunSummary
 from raypso.report.templates import render
-from raypso.swarm.pareto.dominance import hypervolume, nondominated
 from raypso.text.showing import shown
 
 # The browser draws the text, so that it has glyphs for any language.

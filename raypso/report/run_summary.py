@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import Array, failed
 from raypso.api.display.design import evenly
 from raypso.api.result import Result
 from raypso.report import verification
@@ -15,7 +16,6 @@ from raypso.report.failure_causes import Causes
 from raypso.report.timeline import Timeline
 from raypso.store.columns import matrix, values_of
 from raypso.study.space import Space
-from raypso.swarm.ordering import Array, failed
 
 SAMPLE = 2000  # designs in a scatter plot
 PANELS = 40  # elements of variables that are plotted

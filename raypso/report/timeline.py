@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raypso.swarm.ordering import Array
+from raypso.algorithms.ordering import Array
 
 _SHORTEST_PAUSE = 10.0  # seconds
 _PAUSE_SHARE = 0.1  # of the time at work: a shorter gap is no pause either

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.state import State
 from raypso.store import format
 from raypso.store.files import named_for, numbered, replacing, row_of
-from raypso.swarm.ordering import Array
-from raypso.swarm.state import State
 
 KEPT = 3
 

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raypso.algorithms.ordering import Array
 from raypso.study.goal import Column
 from raypso.study.labels import Labelled
 from raypso.study.space import Space
 from raypso.study.variables import Variable, choice_text
-from raypso.swarm.ordering import Array
 
 FLOAT, INT, TEXT, BOOL, VECTOR = pa.float64(), pa.int64(), pa.string(), pa.bool_(), pa.list_(pa.float64())
 # An output whose type varies has a further field for each type, such as `note (text)`.

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
 from raypso.store.columns import BOOL, FLOAT, INT, TEXT, concatenate, matrix
 from raypso.study.aggregation import Aggregation
 from raypso.study.constraints import Side
 from raypso.study.scenarios import Scenarios
 from raypso.study.study import Study
 from raypso.study.variables import choice_text
-from raypso.swarm.ordering import VALUE, VIOLATION, Array, failed
 
 
 class WorstCase(NamedTuple):

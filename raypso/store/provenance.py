@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from raypso.swarm.ordering import Array
+from raypso.algorithms.ordering import Array
 
 Checksums = dict[str, str]  # for each input, by name
 # What simulating the best design again showed. `restored`: the outputs are an earlier model's.

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array
 from raypso.store.columns import (
     BOOL,
     FLOAT,
@@ -26,7 +27,6 @@ from raypso.study.evaluated import Evaluated, join
 from raypso.study.goal import Column
 from raypso.study.study import Study
 from raypso.study.variables import choice_text
-from raypso.swarm.ordering import VALUE, VIOLATION, Array
 
 STATUSES = ("ok", "failed", "timeout", "crashed")
 NO_PARTICLE = -1  # of a row that the search did not propose: a past one, or one that was simulated again

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
 from raypso.study.goal import SKIPPED, Goal
 from raypso.study.scenarios import Scenarios
-from raypso.swarm.ordering import VALUE, VIOLATION, Array, failed
 
 
 class Aggregation:

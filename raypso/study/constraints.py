@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
+from raypso.algorithms.ordering import Array
 from raypso.study.fields import Numbers, Table, without_unit
-from raypso.swarm.ordering import Array
 from raypso.text.showing import shown
 
 Limit = float | Array  # one for all the elements of an output, or one for each

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.study.grids import Steps, series_values
 from raypso.study.variables import Variable
-from raypso.swarm.ordering import Array
 
 _BEYOND = 1e3  # a series is known this far past its range, so that a past design there has a place too
 

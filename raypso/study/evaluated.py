@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.study.goal import Column
-from raypso.swarm.ordering import Array
 
 
 @dataclass(slots=True)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import suggest
 from raypso.study import limits
 from raypso.study.formula import Formula, FormulaError
 from raypso.study.formula.evaluation import walk
 from raypso.study.formula.parsing import CONSTANTS
 from raypso.study.variables import Variable
-from raypso.swarm.ordering import Array
 from raypso.text.decoding import printable
 
 FUNCTION = "<function>"  # among a study's rules, the record of one that was given as a Python function

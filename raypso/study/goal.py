@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import suggest
 from raypso.study.constraints import Margin, Side, is_wildcard, matches
 from raypso.study.formula import Formula, FormulaError
 from raypso.study.formula_checks import in_order
 from raypso.study.labels import element_names
 from raypso.study.settings import Settings
-from raypso.swarm.ordering import Array
 
 Column = Array | list[Any]  # one output over a batch: floats, or any recorded values with None for absent
 Outputs = Mapping[str, Any]  # those of one evaluation

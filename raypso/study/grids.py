@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from raypso.swarm.ordering import Array
+from raypso.algorithms.ordering import Array
 
 # Preferred numbers, from IEC 60063, in hundredths. E24 is by convention. E192 is 10^(k/192) to three digits,
 # but for 920 in place of 919. Each coarser series is every other value of the next.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import InputError, suggest
 from raypso.study.fields import plain
 from raypso.study.space import Space
-from raypso.swarm.ordering import Array
 
 _ON_THE_GRID = 1e-6  # of a step: a guess that is this close to a grid value was only rounded
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import InputError
 from raypso.study import limits
 from raypso.study.goal import Goal
@@ -15,7 +16,6 @@ from raypso.study.scenarios_file import read_scenarios
 from raypso.study.settings import Settings
 from raypso.study.space import Space
 from raypso.study.study import Study
-from raypso.swarm.ordering import Array
 
 
 def resolve_study(

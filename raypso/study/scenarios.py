@@ -15,10 +15,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import InputError
 from raypso.study.fields import AnyCase, Count, Natural, Number, Positive, Table, to_number
 from raypso.study.variables import choice_text
-from raypso.swarm.ordering import Array
 from raypso.text.numbers import AmbiguousNumber
 
 MOST_SCENARIOS = 100_000

@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
+from raypso.algorithms.registry import BUILT_IN
 from raypso.study.settings import Settings
-from raypso.swarm.registry import BUILT_IN
 
 _NUMBER_AS_TEXT = r"^\s*[-+−]?[.,]?\d"  # such as "4.7k"
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.task import Block
 from raypso.study import limits
 from raypso.study.coordinates import Coordinates
 from raypso.study.formula import Formula
 from raypso.study.formula_checks import formula_input, variable_formulas
 from raypso.study.variables import Variable
-from raypso.swarm.ordering import Array
-from raypso.swarm.task import Block
 
 FINE_GRID = 100  # a grid of more values than this is searched as a real, and a coarser one as an integer
 _LISTED_DESIGNS, _LISTED_CELLS = 200_000, 4_000_000  # so that listing them takes well under a second

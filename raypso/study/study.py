@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.task import Task
 from raypso.errors import InputError
 from raypso.study.goal import Goal
 from raypso.study.rules import Rules
@@ -16,8 +18,6 @@ from raypso.study.rules.functions import RuleFunction
 from raypso.study.scenarios import Scenarios
 from raypso.study.settings import Settings
 from raypso.study.space import Space
-from raypso.swarm.ordering import Array
-from raypso.swarm.task import Task
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
+from raypso.algorithms.ordering import Array
 from raypso.study import limits
 from raypso.study.fields import AnyCase, Count, FormulaText, Numbers, Table, to_number, to_whole, without_unit
 from raypso.study.grids import SLACK, Steps, series_values
-from raypso.swarm.ordering import Array
 
 _BOOLS = {"true": 1, "yes": 1, "on": 1, "1": 1, "1.0": 1, "false": 0, "no": 0, "off": 0, "0": 0, "0.0": 0}
 _Series = Annotated[

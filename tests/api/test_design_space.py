@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import raypso
-from raypso.swarm.registry import BUILT_IN
+from raypso.algorithms.registry import BUILT_IN
 from tests.support import essentials
 
 VARIABLES = {

@@ -1,7 +1,7 @@
 import pytest
 
 import raypso
-from raypso.swarm import registry
+from raypso.algorithms import registry
 
 
 class Uniform(raypso.Algorithm):

@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import pytest
 
 import raypso
+from raypso.algorithms.auto.effort import Effort
 from raypso.driver import loop, signals
 from raypso.evaluation import evaluator
 from raypso.evaluation.pool import nodes
-from raypso.swarm.auto.effort import Effort
 
 BOX = [(0, 1)]
 

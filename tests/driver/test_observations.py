@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import raypso
-from raypso.swarm.algorithm import Algorithm
+from raypso.algorithms.algorithm import Algorithm
 
 SEEN = []
 

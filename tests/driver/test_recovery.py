@@ -146,7 +146,7 @@ def test_the_journal_stays_the_truth_when_replay_drifts(tmp_path, mode, other):
 def test_a_default_async_swarm_grows_to_occupy_the_workers_that_it_resumes_on(
     shared_ray, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("raypso.swarm.velocity.base.Velocity.default_particles", lambda *_: 2)
+    monkeypatch.setattr("raypso.algorithms.velocity.base.Velocity.default_particles", lambda *_: 2)
     variables = {"x": {"low": -4, "high": 4, "size": 3}}
     before = raypso.minimize(bowl, variables, algorithm="pso", max_evals=30, workers=0, run_dir=tmp_path)
     after = raypso.resume(tmp_path, max_evals=60, workers=3)

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from raypso.algorithms.task import Block
 from raypso.api.keywords import study_of
 from raypso.errors import InputError
 from raypso.study.grids import SERIES
-from raypso.swarm.task import Block
 
 
 def study(x0=None, **variable):

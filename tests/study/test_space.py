@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from raypso.algorithms.task import Block
 from raypso.study.guesses import encode
 from raypso.study.space import Space
 from raypso.study.variables import Variable
-from raypso.swarm.task import Block
 
 
 def space_of(**variables):

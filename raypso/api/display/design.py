@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import Array
 from raypso.api.display.progress import headline
 from raypso.api.display.scenarios import SpecSheet
 from raypso.api.display.tables import Row, Table, as_html, paragraph
@@ -19,7 +20,6 @@ from raypso.study.labels import Labelled
 from raypso.study.space import Space
 from raypso.study.study import Study
 from raypso.study.variables import Variable
-from raypso.swarm.ordering import Array
 from raypso.text.showing import shown
 
 _ELEMENTS = 12  # a longer vector is one row

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raypso.algorithms.ordering import VALUE, Array, failed
 from raypso.api.display.tables import Row, Table
 from raypso.api.margins import AT_LIMIT, excesses, tightness
 from raypso.store.columns import matrix, outputs_of
@@ -15,7 +16,6 @@ from raypso.store.yields import OPTIMISED_ON, yield_of
 from raypso.study.constraints import Margin
 from raypso.study.evaluated import as_list
 from raypso.study.study import Study
-from raypso.swarm.ordering import VALUE, Array, failed
 from raypso.text.showing import shown
 
 _DIGITS = 4

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.driver.past.history import HistoryLoader
 from raypso.driver.past.records import Reading, Records, assumed_values, numbers_for, scenario_values
 from raypso.driver.recovery import absorb_past
@@ -16,7 +17,6 @@ from raypso.store.provenance import Source
 from raypso.study.fields import plain
 from raypso.study.goal import Column
 from raypso.study.study import Study
-from raypso.swarm.ordering import Array
 
 
 class AddedEvaluations:

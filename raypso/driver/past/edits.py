@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, failed
 from raypso.driver.past.comparison import reproduced
 from raypso.driver.past.fingerprint import differing, is_certain
 from raypso.driver.past.rerun import Rerun
@@ -16,7 +17,6 @@ from raypso.store.designs import design_tables
 from raypso.store.log import EvaluationLog
 from raypso.store.provenance import NO_MODEL, Checksums, Source, Version, listed
 from raypso.study.study import Study
-from raypso.swarm.ordering import VALUE, VIOLATION, failed
 
 logger = logging.getLogger("raypso")
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import VALUE, Array
 from raypso.driver.past.records import (
     Reading,
     Records,
@@ -25,7 +26,6 @@ from raypso.store.provenance import Source
 from raypso.study.goal import Column
 from raypso.study.space import Space
 from raypso.study.study import Study
-from raypso.swarm.ordering import VALUE, Array
 
 
 def read_run(root: Path, name: str, study: Study) -> Reading:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.driver.past.records import (
     NO_SCENARIO,
     Reading,
@@ -28,7 +29,6 @@ from raypso.study.guesses_file import read_cell
 from raypso.study.labels import Labelled
 from raypso.study.study import Study
 from raypso.study.variables import Variable
-from raypso.swarm.ordering import Array
 from raypso.text.decoding import fold, printable
 from raypso.text.numbers import parse_quantity
 from raypso.text.table import without_apostrophe

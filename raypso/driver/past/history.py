@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import order
 from raypso.driver.past.from_run import read_run
 from raypso.driver.past.from_table import read_table_file
 from raypso.driver.past.records import Reading
@@ -17,7 +18,6 @@ from raypso.store.log import EvaluationLog
 from raypso.store.past import FIRST_ID
 from raypso.store.provenance import Source
 from raypso.study.study import Study
-from raypso.swarm.ordering import order
 
 
 class HistoryLoader:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.store.provenance import Source
 from raypso.study.goal import Column
 from raypso.study.guesses import encode
@@ -14,7 +15,6 @@ from raypso.study.guesses_file import read_cell
 from raypso.study.scenarios import Scenarios
 from raypso.study.study import Study
 from raypso.study.variables import Variable
-from raypso.swarm.ordering import Array
 
 MOST_ROWS = 1_000_000  # of one source
 NO_SCENARIO = -1

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import better
 from raypso.driver.recorder import Recorder
 from raypso.driver.resources import Resources
 from raypso.driver.search.cache import design_keys
@@ -24,7 +25,6 @@ from raypso.store.verification import forget_verification
 from raypso.study.evaluated import Evaluated, take, without_failures
 from raypso.study.scenarios import Scenario
 from raypso.study.study import Study
-from raypso.swarm.ordering import better
 
 _WAIT_SECONDS = 0.05
 

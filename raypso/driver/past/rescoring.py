@@ -5,13 +5,13 @@ import collections
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import VALUE, Array, best, better, failed
 from raypso.driver.past.records import NO_SCENARIO, Reading, Records
 from raypso.store.columns import concatenate, matrix, values_of
 from raypso.store.rows import NO_PARTICLE, Entry, Rows
 from raypso.study.evaluated import Evaluated, take
 from raypso.study.goal import SKIPPED, Column
 from raypso.study.study import Study
-from raypso.swarm.ordering import VALUE, Array, best, better, failed
 
 # How far a recorded value may be from today's and still be the same: the rounding of arithmetic, and
 # for a computed variable in a table, that of printing it to six digits.

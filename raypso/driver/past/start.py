@@ -4,6 +4,7 @@ import contextlib
 import logging
 from pathlib import Path
 
+from raypso.algorithms.ordering import Array
 from raypso.driver.past.edits import check_inputs
 from raypso.driver.past.fingerprint import fingerprint
 from raypso.driver.past.history import HistoryLoader, with_past_guesses
@@ -20,7 +21,6 @@ from raypso.store.log import EvaluationLog
 from raypso.store.provenance import Checksums
 from raypso.study.scenarios import Scenario
 from raypso.study.study import Study, blaming
-from raypso.swarm.ordering import Array
 
 logger = logging.getLogger("raypso")
 

@@ -3,10 +3,10 @@
 import math
 import sys
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array
+from raypso.algorithms.state import Stateful
 from raypso.driver.search.ids import Ids
 from raypso.study.settings import Run
-from raypso.swarm.ordering import VALUE, VIOLATION, Array
-from raypso.swarm.state import Stateful
 
 UNLIMITED = sys.maxsize
 _OPEN_ENDED_GENERATIONS = 1000  # what schedules run over when no rule says how long the run is

@@ -4,8 +4,8 @@ import hashlib
 
 import numpy as np
 
-from raypso.swarm.ordering import Array, failed
-from raypso.swarm.state import Stateful
+from raypso.algorithms.ordering import Array, failed
+from raypso.algorithms.state import Stateful
 
 CAPACITY = 50_000  # designs of this run; the oldest make way, so memory stays flat
 

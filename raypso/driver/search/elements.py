@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array, failed
+from raypso.algorithms.state import Stateful
 from raypso.study.goal import Column, Goal
-from raypso.swarm.ordering import Array, failed
-from raypso.swarm.state import Stateful
 
 
 class ElementColumns(Stateful):

@@ -2,9 +2,9 @@
 
 from typing import Protocol
 
-from raypso.swarm.algorithm import Algorithm
-from raypso.swarm.island import Reply, Request, turn
-from raypso.swarm.state import State
+from raypso.algorithms.algorithm import Algorithm
+from raypso.algorithms.island import Reply, Request, turn
+from raypso.algorithms.state import State
 
 
 class Host(Protocol):

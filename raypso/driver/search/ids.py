@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from raypso.swarm.ordering import Array
-from raypso.swarm.state import Stateful
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.state import Stateful
 
 
 class Ids(Stateful):

@@ -7,6 +7,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from raypso.algorithms.algorithm import Algorithm
+from raypso.algorithms.island import ROUTES, Pace, Reply, Request, Scored
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, best, failed, order
+from raypso.algorithms.pareto.dominance import nondominated
+from raypso.algorithms.state import Stateful
 from raypso.driver.search.elements import ElementColumns
 from raypso.driver.search.hosts import Host, InlineHost
 from raypso.driver.search.observations import Observations
@@ -14,11 +19,6 @@ from raypso.driver.search.slots import ANSWERED, IDLE, PROPOSED, Slots
 from raypso.errors import RaypsoError
 from raypso.study import settings
 from raypso.study.goal import Column, Goal
-from raypso.swarm.algorithm import Algorithm
-from raypso.swarm.island import ROUTES, Pace, Reply, Request, Scored
-from raypso.swarm.ordering import VALUE, VIOLATION, Array, best, failed, order
-from raypso.swarm.pareto.dominance import nondominated
-from raypso.swarm.state import Stateful
 
 _MIGRANT_ID = np.iinfo(np.int64).max  # an island observes its migrants after its own evaluations
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from raypso.algorithms.algorithm import Algorithm
+from raypso.algorithms.island import Observed
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.state import Stateful
 from raypso.driver.search.cache import design_keys
-from raypso.swarm.algorithm import Algorithm
-from raypso.swarm.island import Observed
-from raypso.swarm.ordering import Array
-from raypso.swarm.state import Stateful
 
 _MIGRANTS_REMEMBERED = 4096  # bounds the checkpoint; a migrant older than this could be observed again
 

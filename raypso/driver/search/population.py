@@ -6,13 +6,13 @@ import secrets
 
 import numpy as np
 
+from raypso.algorithms import registry
+from raypso.algorithms.algorithm import Algorithm
 from raypso.errors import InputError
 from raypso.study import limits
 from raypso.study.references import resolve
 from raypso.study.settings import Method
 from raypso.study.study import Study
-from raypso.swarm import registry
-from raypso.swarm.algorithm import Algorithm
 
 
 def seeded(study: Study) -> Study:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.state import Stateful
+from raypso.algorithms.task import Rules
 from raypso.driver.search.budget import Budget
 from raypso.driver.search.cache import Cache, design_keys
 from raypso.driver.search.ids import Ids
 from raypso.driver.search.slots import ANSWERED, DUPLICATE, ISSUED, Slots
 from raypso.study.space import Space
-from raypso.swarm.ordering import Array
-from raypso.swarm.state import Stateful
-from raypso.swarm.task import Rules
 
 # None of these is tuned. They only bound the work of a swarm that has stopped finding new designs.
 _REPEATS_FOR_EACH_DESIGN = 3

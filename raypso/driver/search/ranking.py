@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array, failed
 from raypso.driver.search.incumbent import incumbent_for
 from raypso.store.rows import Entry
 from raypso.study.aggregation import Aggregation
 from raypso.study.study import Study
-from raypso.swarm.ordering import Array, failed
 
 
 class Ranking:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.driver.search.search import Search
 from raypso.driver.search.slots import ISSUED
 from raypso.store.rows import Entry
 from raypso.study.evaluated import Evaluated
-from raypso.swarm.ordering import Array
 
 
 class Replay:

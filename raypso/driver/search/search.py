@@ -4,6 +4,10 @@ import math
 
 import numpy as np
 
+from raypso.algorithms.algorithm import Algorithm
+from raypso.algorithms.island import Pace
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.state import State, Stateful
 from raypso.driver.search.budget import Budget
 from raypso.driver.search.incumbent import incumbent_for
 from raypso.driver.search.islands import Islands
@@ -15,10 +19,6 @@ from raypso.store.rows import Entry
 from raypso.study.evaluated import Evaluated
 from raypso.study.scenarios import Scenario
 from raypso.study.study import Study
-from raypso.swarm.algorithm import Algorithm
-from raypso.swarm.island import Pace
-from raypso.swarm.ordering import Array
-from raypso.swarm.state import State, Stateful
 
 
 class Search(Stateful):

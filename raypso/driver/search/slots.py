@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from raypso.swarm.ordering import Array
-from raypso.swarm.state import Stateful
-from raypso.swarm.task import Task
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.state import Stateful
+from raypso.algorithms.task import Task
 
 # A slot goes round these stages. One whose design is in the cache skips ISSUED, and a DUPLICATE waits
 # for the same design in another slot.

@@ -12,6 +12,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import InputError, RaypsoError
 from raypso.evaluation.clock import awake
 from raypso.evaluation.cluster import RayLost
@@ -22,7 +23,6 @@ from raypso.evaluation.pool.backend import Backend, Handle
 from raypso.evaluation.pool.losses import settle
 from raypso.evaluation.pool.worker import WorkerInfo
 from raypso.evaluation.workers import Reply, Workers
-from raypso.swarm.ordering import Array
 
 log = logging.getLogger("raypso")
 

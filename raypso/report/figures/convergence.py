@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from raypso.algorithms.ordering import Array
 from raypso.report.curves import Curve, Designs, achieved, least_violation
 from raypso.report.figures import style
 from raypso.report.run_summary import RunSummary
-from raypso.swarm.ordering import Array
 
 _NAMED_ISLANDS = 20
 _FEW = 10  # designs: if one of the first is feasible, the violation is not drawn

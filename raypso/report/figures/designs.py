@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from raypso.algorithms.ordering import VALUE, Array
 from raypso.api.display.design import evenly, is_logarithmic
 from raypso.report.figures import style
 from raypso.report.run_summary import Element, RunSummary
 from raypso.store.columns import matrix
 from raypso.study.variables import choice_text
-from raypso.swarm.ordering import VALUE, Array
 from raypso.text.showing import shown
 
 _DOTS: dict[str, Any] = {"s": 7, "linewidths": 0, "rasterized": True}

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from raypso.algorithms.ordering import Array
 from raypso.api.display.scenarios import SpecSheet
 from raypso.report.figures import style
 from raypso.report.run_summary import RunSummary
 from raypso.store.columns import concatenate
-from raypso.swarm.ordering import Array
 
 _MOST_PANELS = 24
 _BINS = 8, 40  # the fewest and the most; between them, the square root of the samples

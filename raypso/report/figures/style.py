@@ -14,8 +14,8 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from raypso.algorithms.ordering import Array
 from raypso.report.run_summary import RunSummary
-from raypso.swarm.ordering import Array
 from raypso.text.showing import shown, takes_prefix
 
 WIDTH = 10.5  # inches

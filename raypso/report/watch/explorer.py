@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.pareto.dominance import nondominated
 from raypso.api.display.design import is_logarithmic
 from raypso.api.flat import FlatLayout
 from raypso.report.curves import PAST, Designs
@@ -15,8 +17,6 @@ from raypso.store.designs import design_tables
 from raypso.study.goal import SKIPPED
 from raypso.study.study import Study
 from raypso.study.variables import choice_text
-from raypso.swarm.ordering import Array
-from raypso.swarm.pareto.dominance import nondominated
 from raypso.text.showing import shown, takes_prefix
 
 MOST_POINTS = 3000  # in one plot: a browser draws and hovers over so many without delay

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import suggest
 from raypso.study.formula.operations import FOLDED, OPERATIONS, FormulaError, element
 from raypso.study.formula.parsing import Node
-from raypso.swarm.ordering import Array
 
 Inputs = Mapping[str, Array]  # values by name, laid out as operations.py says
 Labels = Mapping[str, Sequence[str]]  # of the elements of those vectors that have them

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.study import limits
 from raypso.study.formula.alignment import REORDERING, aligned, paired_names
 from raypso.study.formula.evaluation import Expression, Inputs, names_in, walk
 from raypso.study.formula.operations import OPERATIONS, FormulaError
 from raypso.study.formula.parsing import Node, parse
 from raypso.study.labels import Labelled
-from raypso.swarm.ordering import Array
 
 
 class Formula:

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from raypso.swarm.ordering import Array
+from raypso.algorithms.ordering import Array
 
 ROUNDING = 1e-14  # numbers this close, relatively, compare as equal: 0.1 + 0.2 == 0.3
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.study.formula.evaluation import Expression, Inputs, names_in
 from raypso.study.formula.operations import ROUNDING
 from raypso.study.formula.parsing import Node
-from raypso.swarm.ordering import Array
 
 UNDEFINED = 1e3  # the excess of a NaN: worse than any but an extreme design
 YES_OR_NO = 0.5  # the size of an excess that has no distance to it

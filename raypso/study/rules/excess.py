@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import InputError
 from raypso.study import limits
 from raypso.study.formula import Formula
 from raypso.study.rules.distance import Comparison, Comparisons, Condition, Sample, conditions, spans
 from raypso.study.space import Space
-from raypso.swarm.ordering import Array
 
 CELLS = 2_000_000  # numbers in one array of a batch, which bounds memory
 

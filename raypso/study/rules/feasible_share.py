@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from raypso.swarm.ordering import Array
+from raypso.algorithms.ordering import Array
 
 _ENOUGH_HITS = 200  # for a plain count, whose error is then about 7%
 _LEVEL_SHARE = 0.1  # of the points that pass to the next level, as the paper advises

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import InputError
 from raypso.study.references import describe
 from raypso.study.space import Space
-from raypso.swarm.ordering import Array
 
 RuleFunction = Callable[[Any], Any]
 

@@ -6,9 +6,9 @@ elements, each followed by Newton steps of the continuous ones, remove what viol
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.study.rules.excess import Excess
 from raypso.study.rules.projection import project
-from raypso.swarm.ordering import Array
 
 # Ours. Chosen on budgets, mixtures, orderings, balls, knapsacks and unit commitment, for few failures.
 _NEWTON_STEPS = 25

@@ -3,7 +3,7 @@
 import daqp
 import numpy as np
 
-from raypso.swarm.ordering import Array
+from raypso.algorithms.ordering import Array
 
 # Measured on a budget over a box: DAQP takes 0.03 ms in 20 dimensions, 0.1 ms in 100, and 45 ms in 1,000.
 _DAQP_FIRST = 100  # dimensions up to which it is the quicker method

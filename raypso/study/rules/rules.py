@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.errors import InputError
 from raypso.study.formula import Formula
 from raypso.study.formula_checks import FUNCTION
@@ -15,7 +16,6 @@ from raypso.study.rules.feasible_share import estimate_share
 from raypso.study.rules.functions import Functions, RuleFunction
 from raypso.study.rules.local_search import MOVES, LocalSearch
 from raypso.study.space import Space
-from raypso.swarm.ordering import Array
 from raypso.text.decoding import printable
 
 # None of these is tuned. They bound the work, or only guard the arithmetic.

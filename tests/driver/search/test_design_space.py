@@ -2,7 +2,7 @@
 
 import pytest
 
-from raypso.swarm import registry
+from raypso.algorithms import registry
 from tests.driver.search.virtual import solve
 
 SPACE = {

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array
+from raypso.algorithms.pareto.dominance import hypervolume, nondominated
+from raypso.algorithms.task import Task
 from raypso.driver.search.incumbent.plain import Incumbent
-from raypso.swarm.ordering import VALUE, VIOLATION, Array
-from raypso.swarm.pareto.dominance import hypervolume, nondominated
-from raypso.swarm.task import Task
 
 FRONT_POINTS = 10_000  # a larger front is thinned, so that memory stays flat
 _THINNED_TO = 0.9  # of that, so that it is not thinned again at once

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array
+from raypso.algorithms.pareto.dominance import nondominated
+from raypso.algorithms.task import Task
 from raypso.driver.search.incumbent.front import FrontIncumbent
 from raypso.driver.search.incumbent.plain import Incumbent
 from raypso.driver.search.incumbent.samples import Samples
-from raypso.swarm.ordering import VALUE, VIOLATION, Array
-from raypso.swarm.pareto.dominance import nondominated
-from raypso.swarm.task import Task
 
 # Only recent samples count, so that the best follows a model that drifts. Neither number is tuned.
 _GENERATIONS, _FEWEST_SAMPLES = 8, 200

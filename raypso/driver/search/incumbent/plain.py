@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from raypso.swarm.ordering import VALUE, VIOLATION, Array, failed
-from raypso.swarm.state import Stateful
-from raypso.swarm.task import Task
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
+from raypso.algorithms.state import Stateful
+from raypso.algorithms.task import Task
 
 _NONE = -1  # no design has this id: this run's start at 0, and past ones at -2
 

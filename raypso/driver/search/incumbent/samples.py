@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array
+from raypso.algorithms.state import Stateful
+from raypso.algorithms.task import Task
 from raypso.driver.search.cache import design_keys
-from raypso.swarm.ordering import VALUE, VIOLATION, Array
-from raypso.swarm.state import Stateful
-from raypso.swarm.task import Task
 
 _RECENT_PAIRS = 100  # of successive samples of a design, from which the noise is estimated
 _STANDARD_ERRORS = 3  # by convention; with fewer, the luckiest of many designs would win

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array, failed
+from raypso.algorithms.state import Stateful
 from raypso.study.aggregation import Aggregation
-from raypso.swarm.ordering import Array, failed
-from raypso.swarm.state import Stateful
 
 # Ours. They were chosen on the two examples with scenarios, and on made-up problems in the tests.
 _SPARE_LIMITS = 8  # listed beyond one for each variable, which is the most that can bind at an optimum

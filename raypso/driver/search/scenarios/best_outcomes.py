@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from raypso.swarm.ordering import VALUE, VIOLATION, Array, failed
-from raypso.swarm.state import Stateful
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
+from raypso.algorithms.state import Stateful
 
 
 class BestOutcomes(Stateful):

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array
+from raypso.algorithms.pareto.dominance import nondominated
+from raypso.algorithms.state import Stateful
 from raypso.driver.search.budget import Budget
 from raypso.driver.search.scenarios.best_outcomes import BestOutcomes
 from raypso.driver.search.scenarios.designs import Design
@@ -13,9 +16,6 @@ from raypso.driver.search.scenarios.jobs import Jobs
 from raypso.driver.search.scenarios.predictions import Prediction
 from raypso.driver.search.scenarios.schedule import CheckSchedule
 from raypso.driver.search.scenarios.screening import Screening
-from raypso.swarm.ordering import VALUE, VIOLATION, Array
-from raypso.swarm.pareto.dominance import nondominated
-from raypso.swarm.state import Stateful
 
 _GAPS = 3  # ours, not tuned
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.state import State
 from raypso.store.rows import Entry
-from raypso.swarm.ordering import Array
-from raypso.swarm.state import State
 
 NO_SLOT = -1
 NOMINAL = 0  # the scenario in which a screened design is simulated first

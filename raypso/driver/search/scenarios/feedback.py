@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.driver.search.islands import Islands
 from raypso.driver.search.queue import DesignQueue
 from raypso.driver.search.scenarios.designs import NO_SLOT, Design
 from raypso.driver.search.scenarios.screening import Estimates
 from raypso.driver.search.slots import Slots
-from raypso.swarm.ordering import Array
 
 
 class Feedback:

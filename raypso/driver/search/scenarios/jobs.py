@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.driver.search.budget import Budget
 from raypso.driver.search.scenarios.designs import Design
-from raypso.swarm.ordering import Array
 
 
 class Jobs:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.surrogate.linalg import distances
 from raypso.surrogate.linear_gp import LinearGP
-from raypso.swarm.ordering import Array
 
 _FAILURE_NEIGHBOURS = 3  # ours, not tuned
 

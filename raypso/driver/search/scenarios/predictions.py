@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.geometry import batches
+from raypso.algorithms.island import one_thread
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
 from raypso.driver.search.elements import ElementColumns
 from raypso.driver.search.scenarios.active_set import ActiveSet
 from raypso.driver.search.scenarios.designs import NOMINAL, Design
 from raypso.driver.search.scenarios.offsets import OffsetModel, Offsets
 from raypso.study.aggregation import Aggregation
-from raypso.swarm.geometry import batches
-from raypso.swarm.island import one_thread
-from raypso.swarm.ordering import VALUE, VIOLATION, Array, failed
 
 # Ours, tuned on two grids and an amplifier.
 _DESIGNS_IN_A_MODEL = 60  # the newest

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array
 from raypso.driver.search.ids import Ids
 from raypso.driver.search.replay import Replay
 from raypso.driver.search.scenarios.designs import Design, designs_in, scenarios_in
 from raypso.driver.search.scenarios.screening import estimates
 from raypso.driver.search.scenarios.search import ScenarioSearch
 from raypso.store.rows import Entry
-from raypso.swarm.ordering import Array
 
 
 class ScenarioReplay(Replay):

@@ -2,10 +2,10 @@
 
 import math
 
+from raypso.algorithms.state import Stateful
+from raypso.algorithms.task import Task
 from raypso.driver.search.budget import Budget
 from raypso.driver.search.scenarios.designs import Design
-from raypso.swarm.state import Stateful
-from raypso.swarm.task import Task
 
 # Ours, tuned on two grids and an amplifier.
 # The first check teaches more at a good design. It comes after the least of these evaluations:

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array, failed
+from raypso.algorithms.state import Stateful
+from raypso.algorithms.task import Task
 from raypso.driver.search.elements import ElementColumns
 from raypso.driver.search.scenarios.active_set import ActiveSet
 from raypso.driver.search.scenarios.best_outcomes import BestOutcomes
 from raypso.driver.search.scenarios.designs import NO_SLOT, NOMINAL, Design
 from raypso.driver.search.scenarios.predictions import Prediction, Predictor
 from raypso.study.aggregation import Aggregation
-from raypso.swarm.ordering import Array, failed
-from raypso.swarm.state import Stateful
-from raypso.swarm.task import Task
 
 # What is remembered of designs that cannot win. These only bound memory and time.
 _RECENT_DESIGNS, _RECENT_ROWS = 600, 20_000

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from raypso.algorithms.ordering import Array, order
+from raypso.algorithms.state import State
 from raypso.driver.search.ids import Ids
 from raypso.driver.search.scenarios.checks import Checks
 from raypso.driver.search.scenarios.designs import NO_SLOT, Design, designs_in, packed, scenarios_in, unpacked
@@ -19,8 +21,6 @@ from raypso.study.aggregation import Aggregation
 from raypso.study.evaluated import Evaluated
 from raypso.study.scenarios import Scenario, Scenarios
 from raypso.study.study import Study
-from raypso.swarm.ordering import Array, order
-from raypso.swarm.state import State
 
 _SCREENED_COST = 3  # about how many evaluations a screened design takes, on the two examples
 _PAST_DESIGNS_LEARNT = 3  # the best of those that come verified

@@ -1,0 +1,46 @@
+"""What each coordinate of the unit cube is, and which points may be evaluated."""
+
+import numpy as np
+
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.task import Task
+
+_DIFFERENCE_STEP = 1e-6
+_FINE_CELL = 1e-2
+
+
+class Domain:
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.dimensions = task.dimensions
+        sizes = [block.size for block in task.blocks]
+        kinds = np.repeat([block.kind for block in task.blocks], sizes)
+        self.levels = np.where(kinds == "bool", 2, np.repeat([block.levels for block in task.blocks], sizes))
+        self.real = self.levels == 0
+        self.unordered = (kinds == "choice") & (self.levels > 2)
+        self.cell = np.where(self.real, 0, 1 / np.maximum(self.levels, 1))  # the width of one value
+        self.coarse = self.cell > _FINE_CELL  # discrete, and with too few values to pass for a real
+
+    def repair(self, x: Array) -> Array:
+        return self.task.rules.repair(x) if self.task.rules and len(x) else x
+
+    def admissible(self, x: Array) -> Array:
+        """Nearby designs within the cube and the rules, each as the one point that stands for it."""
+        return self.task.snap(self.repair(x.clip(0, 1)))
+
+    def rule_excess(self, x: Array) -> Array:
+        """The rules as constraints that are met at or below 0. An equality is two of them."""
+        if not (rules := self.task.rules):
+            return np.empty((len(x), 0))
+        excess = np.nan_to_num(rules.excess(x.clip(0, 1)), nan=1.0, posinf=1e9, neginf=-1e9)
+        return np.hstack((excess, -excess[:, rules.equalities]))
+
+    def rule_slopes(self, point: Array) -> tuple[Array, Array]:
+        """`rule_excess` at a point, and its gradient by differences toward the middle of the cube."""
+        steps = np.maximum(self.cell, _DIFFERENCE_STEP) * np.where(point > 0.5, -1, 1)
+        excess = self.rule_excess(
+            np.vstack((point, point + np.diag(steps))) if self.task.rules else point[None]
+        )
+        if not excess.size:
+            return np.empty(0), np.empty((0, len(point)))
+        return excess[0], (excess[1:] - excess[0]).T / steps

@@ -1,0 +1,118 @@
+"""The parts of the portfolio, each on a case that can be checked by hand."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from raypso.algorithms.auto.additive.additivity import additivity
+from raypso.algorithms.auto.additive.couplings import find_couplings
+from raypso.algorithms.auto.additive.table_search import best_move
+from raypso.algorithms.auto.allocation import Allocation
+from raypso.algorithms.auto.domain import Domain
+from raypso.algorithms.auto.perturbation.escape import DETOURS_FROM, Escape
+from raypso.algorithms.auto.thompson.models import MOST_LIMITS, Fitter
+from raypso.algorithms.auto.thompson.path_minimum import path_minimum
+from raypso.algorithms.auto.trust_region.sqp import Step, minimise
+from raypso.algorithms.registry import create
+from raypso.algorithms.task import Block, Task
+from raypso.surrogate.additive import GRID, nodes
+from raypso.surrogate.rbf import CubicRBF
+
+
+def reals(d):
+    return Domain(Task((Block("real", d),)))
+
+
+def feasible(*values):
+    return np.column_stack((np.zeros(len(values)), values))
+
+
+def test_the_strategy_that_gains_gets_the_workers_and_loses_them_when_it_stops():
+    allocation, sources = Allocation(2, dimensions=4), np.array([0, 1])
+    for values, winner in (((10, 9), 1), ((9, 10), 0)):
+        for _ in range(100):
+            allocation.record(sources, feasible(*values), feasible(10, 10), in_flight=2)
+        assert allocation.shares(np.ones(2))[winner] > 0.9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sum_of_parts_is_told_from_its_own_rotation_and_from_noise(seed):
+    rng = np.random.default_rng(seed)
+    x, rotation = rng.random((200, 5)), np.linalg.qr(rng.normal(size=(5, 5)))[0]
+
+    def found(y):
+        return additivity(x, 5, np.zeros(5, bool), (y - y.mean()) / y.std(), np.ones((200, 1)), 60, rng)
+
+    assert found(np.sin(9 * x).sum(axis=1)) > 1
+    assert found(np.sin(9 * x @ rotation).sum(axis=1)) < 0.3
+    assert found(rng.random(200)) < 0.3
+
+
+def test_only_linear_constraints_are_couplings():
+    x = np.random.default_rng(0).random((60, 4))
+    constraints = np.column_stack((x.sum(axis=1) - 2.5, 1.5 - x.sum(axis=1), np.sin(9 * x[:, 0])))
+    couplings = find_couplings(reals(4), x, constraints, x[0])
+    assert_allclose(np.abs(couplings.weights), [[0.5] * 4], atol=1e-6)
+    assert_allclose(sorted(np.abs([*couplings.low, *couplings.high])), [0.75, 1.25], atol=1e-6)
+    assert couplings.coverage == np.mean(constraints[:, 2] <= 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_additive_move_lowers_the_sum_of_the_tables_and_keeps_a_balance(seed):
+    rng = np.random.default_rng(seed)
+    x = np.vstack((np.full(4, 0.5), rng.random((40, 4))))
+    balance = x.sum(axis=1, keepdims=True) - 2
+    couplings = find_couplings(reals(4), x, np.hstack((balance, -balance)) - 1e-3, x[0])
+    tables = np.vstack(([np.square(GRID - best) for best in (0.2, 0.8, 0.4, 0.6)], np.zeros((2, len(GRID)))))
+    moved = best_move(
+        tables, np.tile(GRID, (4, 1)), x[0], rng.permutation(4)[:3], np.ones(4, bool), couplings
+    )
+    assert moved.sum() == pytest.approx(2, abs=1.1e-3)
+    assert tables[range(4), nodes(moved)].sum() < 0.01 < tables[range(4), nodes(x[0])].sum()
+
+
+def test_a_trust_region_step_stops_at_a_limit_less_its_margin():
+    x = np.random.default_rng(0).random((40, 2))
+    model = CubicRBF(x, np.column_stack((np.square(x - 1).sum(axis=1), x.sum(axis=1) - 1)), 1e4, 1e4)
+    start = Step(np.array([0.2, 0.4]), np.zeros(1), 0.0)
+    step = minimise(model, reals(2), start, np.zeros(2), np.ones(2), np.array([0.1]), iterations=5)
+    assert_allclose(step.x, [0.45, 0.45], atol=2e-3)
+    assert step.multipliers == pytest.approx([1.1], abs=0.02)
+
+
+def test_the_minimum_of_sample_paths_stops_at_a_limit_and_at_the_box():
+    rng = np.random.default_rng(0)
+    x, centre = rng.random((60, 2)), np.array([0.2, 0.4])
+    models = Fitter(2).fit(x, np.square(x - 1).sum(axis=1), x.sum(axis=1, keepdims=True) - 1, centre, 1)
+    for high, best in (([1, 1], [0.5, 0.5]), ([0.3, 1], [0.3, 0.7])):
+        found = path_minimum(models.draw(0, rng), reals(2), centre, np.array([[0, 0], high]), np.zeros(1), 30)
+        assert_allclose(found, best, atol=0.02)
+
+
+def test_of_many_limits_those_nearest_to_being_broken_are_modelled():
+    x, fitter = np.random.default_rng(0).random((30, 2)), Fitter(2)
+    for levels in (np.linspace(0.5, 1.2, 15), np.linspace(1.2, 0.5, 15)):
+        fitter.fit(x, x[:, 1], x[:, :1] - levels, x[0], 1)
+        assert set(fitter.limits) == set(levels.argsort()[:MOST_LIMITS])
+
+
+def test_jumps_and_detours_wait_for_a_stall_and_end_with_a_gain():
+    escape = Escape(Domain(Task((Block("int", 2, 10),))), np.random.default_rng(0))
+    x, outcomes = np.array([[0.15, 0.15], [0.15, 0.85], [0.95, 0.15]]), feasible(1, 2, 3)
+
+    def detours():
+        return [tuple(escape.held(x)) for _ in range(20) if escape.takes_detour(x, outcomes)]
+
+    escape.update(outcomes, planned=16)
+    assert not escape.jump_count(16) and not detours()
+    escape.update(outcomes, planned=DETOURS_FROM + 1)
+    assert escape.jump_count(16) == 8
+    assert detours()[:2] == [(False, True, False), (False, False, True)]
+    escape.update(feasible(0, 2, 3), planned=16)
+    assert not escape.jump_count(16) and not detours()
+
+
+@pytest.mark.parametrize(("kind", "effort"), [("permutation", 0), ("bool", 1)])
+def test_an_effort_is_accepted_where_auto_runs_a_method_with_no_model(kind, effort):
+    task = Task((Block(kind, 200),))
+    assert create("auto", {"effort": effort}, task).__class__ is create("auto", {}, task).__class__
