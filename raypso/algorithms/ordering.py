@@ -15,6 +15,11 @@ VIOLATION, VALUE = 0, 1
 _HUGE = 1e100  # only guards the arithmetic: sums and squares of merits stay finite
 
 
+def violation(excesses: Array) -> Array:
+    """The total violation: the sum of the positive excesses, over the last axis."""
+    return np.maximum(excesses, 0).sum(axis=-1)
+
+
 def failed(outcomes: Array) -> Array:
     return outcomes[..., VIOLATION] == np.inf
 
@@ -27,8 +32,7 @@ def better(a: Array, b: Array) -> Array:
 
 def best(outcomes: Array) -> int:
     """The index of the best row; the first of equals."""
-    violation = outcomes[:, VIOLATION]
-    rows = np.flatnonzero(violation == violation.min())
+    rows = np.flatnonzero(outcomes[:, VIOLATION] == outcomes[:, VIOLATION].min())
     return int(rows[outcomes[rows, VALUE].argmin()])
 
 
@@ -48,10 +52,10 @@ def merit(outcomes: Array) -> Array:
     It is the value where feasible, and otherwise the worst feasible value plus the violation (Deb 2000).
     A failure counts as the worst of the rest.
     """
-    violation, value = outcomes[:, VIOLATION], outcomes[:, VALUE].clip(-_HUGE, _HUGE)
-    feasible, lost = violation == 0, failed(outcomes)
+    total, value = outcomes[:, VIOLATION], outcomes[:, VALUE].clip(-_HUGE, _HUGE)
+    feasible, lost = total == 0, failed(outcomes)
     if feasible.all():
         return value
-    penalty = np.where(lost, violation[~lost].max(initial=0), violation).clip(max=_HUGE)
+    penalty = np.where(lost, total[~lost].max(initial=0), total).clip(max=_HUGE)
     worst_feasible = value[feasible].max() if feasible.any() else 0
     return np.where(feasible, value, worst_feasible + penalty)
