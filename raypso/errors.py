@@ -1,7 +1,9 @@
 """The errors that raypso raises on purpose. Each message says what is wrong, where, and what to do."""
 
 import difflib
+import enum
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 
 class RaypsoError(Exception):
@@ -12,12 +14,38 @@ class InputError(RaypsoError, ValueError):
     """A study, an argument or a file is wrong. The command line exits with status 2."""
 
 
-class EvaluationError(Exception):
-    """One evaluation failed. It is recorded with this status, and the run goes on."""
+class NoHeaderError(InputError):
+    """No row of a table names the columns that are looked for."""
 
-    def __init__(self, message: str, status: str = "failed") -> None:
+
+class Cause(enum.Enum):
+    """Why an evaluation failed. It is set where the failure arises, so that no message is ever searched."""
+
+    ERROR = "failed"
+    CRASH = "crashed"
+    TIMEOUT = "timeout"
+    MISMATCH = "mismatch"  # the outputs are not those that the study asks for
+    LICENCE = "licence"  # the simulator says that it got none
+    MACHINE = "machine"  # it speaks of a full disk, or a server that cannot be reached
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    error: str
+    cause: Cause = Cause.ERROR
+
+    @property
+    def status(self) -> str:
+        """As the journal has it. `Cause(status)` is all that can be known of a recorded failure."""
+        return (self.cause if self.cause in (Cause.CRASH, Cause.TIMEOUT) else Cause.ERROR).value
+
+
+class EvaluationError(Exception):
+    """One evaluation failed. It is recorded, and the run goes on."""
+
+    def __init__(self, message: str, cause: Cause = Cause.ERROR) -> None:
         super().__init__(message)
-        self.status = status
+        self.cause = cause
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -17,7 +17,7 @@ from raypso.driver.past.history import with_past_guesses
 from raypso.driver.progress import Progress, in_user_terms
 from raypso.driver.recovery import recover
 from raypso.driver.search.population import check_population, default_particles, seeded
-from raypso.errors import EvaluationError, InputError
+from raypso.errors import EvaluationError, Failure, InputError
 from raypso.evaluation.outputs import as_columns, named, named_columns
 from raypso.store.log import EvaluationLog
 from raypso.study.evaluated import Evaluated
@@ -146,9 +146,9 @@ class Optimizer:
             inputs = {name: [row.get(name) for row in given] for row in given for name in row}
             outputs = study.goal.derive(outputs, study.space.stacked(values) | inputs, count)
         outcomes, reasons = study.goal.score(outputs, count)
-        reasons |= study.space.undefined(values)
+        reasons |= {row: Failure(why) for row, why in study.space.undefined(values).items()}
         outcomes[list(reasons)] = np.inf
-        failures = {int(ids[row]): ("failed", reason) for row, reason in reasons.items()}
+        failures = {int(ids[row]): reason for row, reason in reasons.items()}
         finished, nowhere = np.full(count, time.time()), [""] * count
         return Evaluated(ids, outcomes, outputs, started, finished, nowhere, nowhere, failures)
 

@@ -2,9 +2,8 @@
 
 import logging
 
-from raypso.errors import InputError
+from raypso.errors import Cause, InputError
 from raypso.study.evaluated import Evaluated
-from raypso.study.goal import MISSING
 
 log = logging.getLogger("raypso")
 
@@ -24,13 +23,13 @@ class FailureStreak:
         self._lacking = 0  # failures in it for want of an output that the study names
 
     def note(self, batch: Evaluated) -> None:
-        for id, (status, error) in batch.failures.items():
+        for id, failure in batch.failures.items():
             if not self.first_error:
-                log.info("Evaluation %d is the first to fail (%s): %s", id, status, error)
+                log.info("Evaluation %d is the first to fail (%s): %s", id, failure.status, failure.error)
             if not self._streak:
-                self.first_error = error
+                self.first_error = failure.error
             self._streak += 1
-            self._lacking += MISSING in error
+            self._lacking += failure.cause is Cause.MISMATCH
         if len(batch.failures) < len(batch.ids):
             self._streak = self._lacking = 0
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from raypso.algorithms.ordering import Array
 from raypso.driver.resources import local_executor
-from raypso.errors import InputError
+from raypso.errors import Cause, Failure, InputError
 from raypso.evaluation.job import KeepFolders
 from raypso.study.evaluated import first_row
-from raypso.study.goal import MISSING
 from raypso.study.guesses import encode
 from raypso.study.scenarios import Scenario
 from raypso.study.study import Study
@@ -50,8 +49,8 @@ def try_design(study: Study, values: Array, scenarios: Iterable[Scenario | None]
             executor.submit(np.array([id]), values[None], [scenario] if scenario else None)
             while not (batch := executor.collect(1)):
                 pass
-            _, error = batch.failures.get(id, ("ok", ""))
-            if MISSING in error and id == 0:
+            error = (failure := batch.failures.get(id, Failure(""))).error
+            if failure.cause is Cause.MISMATCH and id == 0:
                 raise InputError(error)
             yield Trial(
                 scenario.name if scenario else "",

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from raypso.algorithms.ordering import better
-from raypso.errors import EvaluationError
+from raypso.errors import Cause, EvaluationError, Failure
 from raypso.evaluation import scratch, streams
 from raypso.evaluation.clock import awake
 from raypso.evaluation.command import Command
 from raypso.evaluation.context import Context, running
+from raypso.evaluation.diagnosis import cause_in
 from raypso.evaluation.job import Job, KeepFolders
 from raypso.evaluation.model import Model
 from raypso.evaluation.outputs import Attempt, clip, named, named_columns, scored_columns
@@ -77,7 +78,7 @@ class Evaluator:
             if job.scenarios and not model.vector:
                 argument |= copy.deepcopy(context.scenario_values)
             if row in undefined:
-                attempts.append(Attempt(id, time.time(), time.time(), {}, ("failed", undefined[row])))
+                attempts.append(Attempt(id, time.time(), time.time(), {}, Failure(undefined[row])))
             else:
                 attempts.append(self._attempt(context, argument, self._named, 1))
             if self.on_attempt:
@@ -120,16 +121,16 @@ class Evaluator:
             os.chdir(self._home)  # the last evaluation may have moved
             outputs = read(self._function(argument))
         except EvaluationError as error:
-            failure = error.status, clip(error)
+            failure = Failure(clip(error), error.cause)
         except SystemExit as error:
-            failure = "crashed", clip(f"the objective exited: {describe(error)}")
+            failure = Failure(clip(f"the objective exited: {describe(error)}"), Cause.CRASH)
         except Exception as error:
-            failure = "failed", clip(describe(error))
+            failure = Failure(words := clip(describe(error)), cause_in(words) or Cause.ERROR)
         finally:
             running.reset(token)
         seconds = clock() - began
         if self._timeout and seconds > self._timeout * count:
-            failure = "timeout", f"it ran past the timeout of {self._timeout:g} s"
+            failure = Failure(f"it ran past the timeout of {self._timeout:g} s", Cause.TIMEOUT)
         if context.used_workdir and context.id not in self._used_folders:
             self._used_folders.append(context.id)
         warnings = clip("\n".join(context.warnings + self.warnings))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raypso.algorithms.ordering import Array
-from raypso.errors import EvaluationError
+from raypso.errors import EvaluationError, Failure
 from raypso.evaluation.context import warn
 from raypso.study import limits
 from raypso.study.evaluated import Evaluated
@@ -27,7 +27,7 @@ class Attempt(NamedTuple):
     started: float
     finished: float
     outputs: dict[str, Any]
-    failure: tuple[str, str] | None = None  # status and error
+    failure: Failure | None = None
     warnings: str = ""  # one on each line
 
 
@@ -107,7 +107,7 @@ def scored_columns(
     node: str,
 ) -> Evaluated:
     outcomes, reasons = goal.score(columns, len(ids))
-    failures = {int(ids[row]): ("failed", reason) for row, reason in reasons.items()}
+    failures = {int(ids[row]): reason for row, reason in reasons.items()}
     return Evaluated(
         ids, outcomes, columns, started, finished, [worker] * len(ids), [node] * len(ids), failures
     )

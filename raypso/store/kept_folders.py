@@ -7,6 +7,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+from raypso.errors import Failure
 from raypso.study.evaluated import Evaluated
 
 log = logging.getLogger("raypso")
@@ -42,8 +43,8 @@ class KeptFolders:
                 folder = self._root / "failed" / str(id)
                 _unpack(archive, folder)
                 if not self.keeps_best:
-                    status, error = batch.failures[id]
-                    batch.failures[id] = status, f"{error}\nIts files are in {folder}"
+                    failure = batch.failures[id]
+                    batch.failures[id] = Failure(f"{failure.error}\nIts files are in {folder}", failure.cause)
         batch.folders = {}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array
+from raypso.errors import Cause, Failure
 from raypso.store.columns import (
     BOOL,
     FLOAT,
@@ -84,7 +85,7 @@ class Rows:
             table["finished"].to_numpy(),
             table["worker"].to_pylist(),
             table["node"].to_pylist(),
-            failures={id: (status, error) for id, status, error, _ in rows if status != "ok"},
+            failures={id: Failure(error, Cause(status)) for id, status, error, _ in rows if status != "ok"},
             warnings={id: warning for id, _, _, warning in rows if warning},
         )
         return Entry(
@@ -113,7 +114,7 @@ class Rows:
         """A struct is a dict in the order of its fields, and a column of nulls is None."""
         done, ids = entry.evaluated, entry.evaluated.ids.tolist()
         outputs, labels = self._fit(done.outputs, len(ids))
-        endings = [done.failures.get(id, ("ok", None)) for id in ids]
+        endings = [(f.status, f.error) if (f := done.failures.get(id)) else ("ok", None) for id in ids]
         value = done.outcomes[:, VALUE] * self._study.goal.signs[0]
         value[[id in done.failures for id in ids]] = np.nan
         params = self._study.space.stacked(self._values(entry))

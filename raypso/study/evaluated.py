@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from raypso.algorithms.ordering import Array
+from raypso.errors import Failure
 from raypso.study.goal import Column
 
 
@@ -19,7 +20,7 @@ class Evaluated:
     finished: Array
     workers: list[str]
     nodes: list[str]
-    failures: dict[int, tuple[str, str]] = field(default_factory=dict)  # id: status and error
+    failures: dict[int, Failure] = field(default_factory=dict)  # by id
     folders: dict[int, bytes] = field(default_factory=dict)  # id: its working folder, as a tar archive
     warnings: dict[int, str] = field(default_factory=dict)  # id: its warnings, one on each line
 

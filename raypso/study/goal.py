@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from raypso.algorithms.ordering import Array
-from raypso.errors import suggest
+from raypso.errors import Cause, EvaluationError, Failure, suggest
 from raypso.study.constraints import Margin, Side, is_wildcard, matches
 from raypso.study.formula import Formula, FormulaError
 from raypso.study.formula_checks import in_order
@@ -17,7 +17,6 @@ from raypso.study.settings import Settings
 
 Column = Array | list[Any]  # one output over a batch: floats, or any recorded values with None for absent
 Outputs = Mapping[str, Any]  # those of one evaluation
-MISSING = "there is no output named"
 SKIPPED = "skipped_steps"  # the output that counts the steps whose `when` was false
 
 # Scaled excesses where there is no distance to measure. Both are finite, so that models can take them.
@@ -27,7 +26,7 @@ _NOT_SIMULATED = 1.0  # an output of a skipped step
 _AS_PRINTED = 1e-3  # the relative error of a number that is echoed to four digits
 
 
-class _Unusable(Exception):
+class _Unusable(EvaluationError):
     """Why an evaluation's outputs cannot be scored."""
 
 
@@ -89,7 +88,7 @@ class Goal:
             outputs[name] = _unless_contradicted(column, outputs[name]) if is_both else column
         return outputs
 
-    def score(self, outputs: Mapping[str, Column], count: int) -> tuple[Array, dict[int, str]]:
+    def score(self, outputs: Mapping[str, Column], count: int) -> tuple[Array, dict[int, Failure]]:
         """The outcomes of a batch, and why each of the failed rows failed."""
         first = 1 + len(self.objectives)
         outcomes, reasons = np.full((count, first + len(self.sides)), np.nan), {}
@@ -101,11 +100,11 @@ class Goal:
                     worst = [float(excess.max(initial=-math.inf)) for excess in excesses]
                     outcomes[row, 1:] = values + [_AMPLY_MET if w == -math.inf else w for w in worst]
                 except _Unusable as error:
-                    reasons[row] = str(error)
+                    reasons[row] = Failure(str(error), error.cause)
             outcomes[:, 0] = outcomes[:, first:].clip(0).sum(axis=1)
         for row in np.flatnonzero(~np.isfinite(outcomes[:, 0] + outcomes[:, 1])).tolist():
             if not np.isfinite(outcomes[row]).all():
-                reasons.setdefault(row, "an output is too large to compare with its limit")
+                reasons.setdefault(row, Failure("an output is too large to compare with its limit"))
         outcomes[list(reasons)] = np.inf
         return outcomes, reasons
 
@@ -186,7 +185,7 @@ class Goal:
             raise _Unusable("the objective gave no value")
         for name, key in () if skipped else self.keys.items():
             if name not in columns:
-                raise _Unusable(f"{key}: {MISSING} {name}. {self._advice(name, outputs)}")
+                raise _missing(key, name, self._advice(name, outputs))
             if name not in outputs:
                 raise _Unusable(f"{name} is None, not a finite number")
         values = [
@@ -197,7 +196,7 @@ class Goal:
         for side in self._limits:
             parts = [self._excess(side, name, outputs) for name in _constrained(side.key, outputs)]
             if not (parts or skipped):
-                raise _Unusable(f"constraints.{side.key}: {MISSING} {side.key}. {suggest(side.key, outputs)}")
+                raise _missing(f"constraints.{side.key}", side.key, suggest(side.key, outputs))
             excesses.append(np.concatenate(parts) if parts else np.array([_NOT_SIMULATED]))
         simulated = all(name in outputs for name in self.objectives)
         if not (simulated or skipped):
@@ -255,6 +254,10 @@ class Goal:
             return _Unusable(where + advice * math.isnan(value[element]))
         shown = f"the text {value[:80]!r}" if isinstance(value, str) else str(value)[:80]
         return _Unusable(f"{name} is {shown}, not a finite number")
+
+
+def _missing(key: str, name: str, advice: str) -> _Unusable:
+    return _Unusable(f"{key}: there is no output named {name}. {advice}", Cause.MISMATCH)
 
 
 def _constrained(key: str, outputs: Outputs) -> Collection[str]:

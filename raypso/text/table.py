@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from raypso.errors import InputError
+from raypso.errors import InputError, NoHeaderError
 from raypso.text.decoding import SAVE_AS_UTF8, UNDECODED, fold, printable, read_text
 from raypso.text.numbers import decimal_marks
 
@@ -92,7 +92,7 @@ def _find_header(
     if best is None:
         cause = f" It has non-ASCII text, but {SAVE_AS_UTF8}." if UNDECODED.search(text) else ""
         names = printable(", ".join(columns))
-        raise InputError(f"{path}: no row names the columns. Start with a header of: {names}.{cause}")
+        raise NoHeaderError(f"{path}: no row names the columns. Start with a header of: {names}.{cause}")
     return best
 
 

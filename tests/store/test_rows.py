@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import raypso
 from raypso.api.keywords import study_of
+from raypso.errors import Cause, Failure
 from raypso.evaluation.outputs import Attempt, scored
 from raypso.store.rows import Entry, Rows
 
@@ -39,7 +40,7 @@ def test_an_entry_comes_back_from_its_rows(variables, seed):
             for id in range(count)
         ]
         if rng.random() < 0.1:
-            attempts[0] = attempts[0]._replace(failure=("timeout", "too slow"))
+            attempts[0] = attempts[0]._replace(failure=Failure("too slow", Cause("timeout")))
         done = scored(study.goal, attempts, node=str(rng.choice(NAMES[:2])))
         done.workers = rng.choice(NAMES, count).tolist()
         entry = Entry(done, rng.random((count, study.task().dimensions)), *rng.integers(9, size=(2, count)))

@@ -10,7 +10,7 @@ GOAL = study_of(None, [(0, 1)], {"maximize": "speed", "constraints": LIMITS}).go
 def score(**outputs):
     given = {"speed": 3.0, "gain": 40.0, "load": 0.0, "balance": 11.0} | outputs
     outcomes, reasons = GOAL.score({name: [value] for name, value in given.items()}, 1)
-    return outcomes[0], reasons.get(0)
+    return outcomes[0], reasons[0].error if reasons else None
 
 
 def test_a_design_on_its_limits_is_feasible_and_a_maximum_is_negated():

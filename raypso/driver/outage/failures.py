@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from raypso.errors import Cause
 from raypso.evaluation.job import Job
 from raypso.study.evaluated import Evaluated
 
@@ -11,19 +12,6 @@ _MOST_RECHECKS = 8  # causes that are run a second time in vain
 _MOST_RERUNS = 3  # of one failure, while its cause is suspected to be the machines'
 _MOST_CAUSES = 1000
 _EARLY = 0.1  # of a success's time. Failing to get a licence is quicker than failing to converge.
-# Before any design has worked there is no control, and only its wording marks a fault as the machines'.
-_MACHINE_WORDS = re.compile(
-    r"no space left|disk quota|stale file handle|connection ?(?:refused|reset|timed out)|no route to host"
-    r"|network is unreachable|failure in name resolution|(?:not|n't|unable to|failed to) connect to .*server",
-    re.I,
-)
-# A program's banner mentions its licence too, so the same line must say that something is wrong.
-_LICENCE = re.compile(r"licen[cs](?:e|ing)(?!d to|d under)|flexlm|flexnet", re.I)
-_WRONG = re.compile(
-    r"error|fail|un(?:avail|able|reach)|n(?:o|')t\b|\bno (?!warranty)|denied|expired|down\b|exceed|reached"
-    r"|in use|timed? ?out",
-    re.I,
-)
 
 
 @dataclass(eq=False)
@@ -35,14 +23,13 @@ class Failure:
 
     def __post_init__(self) -> None:
         self.id = int(self.job.ids[0])
-        status, self.error = self.batch.failures[self.id]
+        failure = self.batch.failures[self.id]
+        status, self.error = failure.status, failure.error
         lines = self.error.splitlines() or [""]
         words = re.sub(r"[-+]?\d[\d.e+-]*", "#", f"{lines[0][:200]} {lines[-1][:200]}")
         seconds = self.batch.finished[0] - self.batch.started[0]
         self.cause = f"{status}{' early' if seconds < _EARLY * self.usual_seconds else ''}: {words}"
-        self.blames_machine = any(
-            _MACHINE_WORDS.search(line) or (_LICENCE.search(line) and _WRONG.search(line)) for line in lines
-        )
+        self.blames_machine = failure.cause in (Cause.LICENCE, Cause.MACHINE)
 
     @property
     def summary(self) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raypso.errors import EvaluationError, InputError
+from raypso.errors import Cause, EvaluationError, InputError
 from raypso.evaluation.clock import awake
 from raypso.evaluation.command import ngspice
 from raypso.evaluation.command.deck import PARAMS, Deck, relative
@@ -20,6 +20,7 @@ from raypso.evaluation.command.reader import Reader, Request, Series
 from raypso.evaluation.command.step import StepRun
 from raypso.evaluation.command.template import Placeholder, Sizes
 from raypso.evaluation.context import context, warn
+from raypso.evaluation.diagnosis import cause_in
 from raypso.study import limits
 from raypso.study.fields import plain
 from raypso.study.formula import Formula
@@ -145,7 +146,8 @@ class Command:
                 self._run(step, run, params, deadline and max(0.0, deadline - awake()), found, needed)
             except EvaluationError as error:
                 where = f"step {number}: " if len(self._steps) > 1 else ""
-                raise EvaluationError(f"{where}{error}{run.output_tail()}", error.status) from None
+                tail = run.output_tail()
+                raise EvaluationError(f"{where}{error}{tail}", cause_in(tail) or error.cause) from None
             finally:
                 run.save(f"-{number}" if number > 1 else "")
         conditional = any(step.when for step in self._steps)
@@ -165,7 +167,7 @@ class Command:
             printed = run.run(params, seconds, self._env)
         except subprocess.TimeoutExpired:
             message = f"{step.program.name} was stopped after the timeout of {self._timeout:g} s"
-            raise EvaluationError(message, "timeout") from None
+            raise EvaluationError(message, Cause.TIMEOUT) from None
         absent = [name for name in needed if name not in found]
         failed = step.measures.failed("\n".join(printed.texts))
         lone = absent[0] if len(absent) == 1 else None
@@ -173,7 +175,8 @@ class Command:
             found.setdefault(name, []).extend(series)
         if absent := [name for name in absent if name not in found]:
             raise EvaluationError(
-                "\n".join(step.reader.absence(name, list(found), printed) for name in absent[:5])
+                "\n".join(step.reader.absence(name, list(found), printed) for name in absent[:5]),
+                Cause.MISMATCH,
             )
 
     def _holds(self, step: _Step, found: Series, params: Mapping[str, Any]) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from raypso.errors import EvaluationError, InputError, suggest
+from raypso.errors import EvaluationError, InputError, NoHeaderError, suggest
 from raypso.evaluation.command import layouts, tables, values
 from raypso.evaluation.command.capture import KEPT_BYTES, Capture
 from raypso.evaluation.command.deck import relative
@@ -14,7 +14,6 @@ from raypso.evaluation.context import warn
 from raypso.study import limits
 from raypso.study.constraints import matches
 from raypso.study.formula import Formula
-from raypso.study.goal import MISSING
 from raypso.text.decoding import SAVE_AS_UTF8, UNDECODED, fold, printable, read_text
 from raypso.text.numbers import decimal_marks
 
@@ -135,7 +134,8 @@ class Reader:
             others = [*(text for text in longer if fold(text).endswith(fold(name))), *others]
             hint = f"{suggest(name, others)} " if others else ""
             hint += f"Print a line `{name} = number`, or give a pattern in [{self._key}.outputs]."
-        return printable(f"{self._request.keys[name]}: {MISSING} {name} in {place}. {hint}", 1000)
+        key = self._request.keys[name]
+        return printable(f"{key}: there is no output named {name} in {place}. {hint}", 1000)
 
     def _wanted(self, name: str) -> bool:
         return fold(name) in self._spellings or self._request.matches(name)
@@ -214,7 +214,7 @@ class Reader:
             if names and self.results.suffix.lower() in _TABLES and not _LONE_NUMBER.fullmatch(text.strip()):
                 return tables.delimited(folder / self.results, text, RESULTS_BYTES, names)
         except InputError as error:
-            if "no row names" not in str(error) or not ("=" in text or "{" in text or self._patterns):
+            if not isinstance(error, NoHeaderError) or not ("=" in text or "{" in text or self._patterns):
                 raise EvaluationError(f"{self._key}.results: {error}") from None
         return {}
 

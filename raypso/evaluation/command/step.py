@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from raypso.errors import EvaluationError, InputError
+from raypso.errors import Cause, EvaluationError, InputError
 from raypso.evaluation import processes
 from raypso.evaluation.command import ngspice
 from raypso.evaluation.command.capture import Capture
@@ -41,7 +41,7 @@ class StepRun:
         finally:
             self._read_log(ngspice.log_file([name, *argv[1:]]))
         if code < 0:
-            raise EvaluationError(f"{name} was killed by {processes.signal_name(-code)}", "crashed")
+            raise EvaluationError(f"{name} was killed by {processes.signal_name(-code)}", Cause.CRASH)
         texts = [stream.text(self._reader.expected) for stream in (self._stdout, self._stderr)]
         _check_ngspice(texts)
         if code and not any(ngspice.ended_without_quit(code, text) for text in texts):

@@ -2,6 +2,7 @@
 
 import time
 
+from raypso.errors import Cause, Failure
 from raypso.evaluation.job import Job
 from raypso.evaluation.model import Model
 from raypso.evaluation.outputs import Attempt
@@ -43,10 +44,12 @@ def settle(
     return batch, again
 
 
-def _timeout(seconds: float | None) -> tuple[str, str]:
-    return "timeout", f"it was stopped after the timeout of {seconds:g} s"
+def _timeout(seconds: float | None) -> Failure:
+    return Failure(f"it was stopped after the timeout of {seconds:g} s", Cause.TIMEOUT)
 
 
-def _crash(losses: int) -> tuple[str, str]:
+def _crash(losses: int) -> Failure:
     tries = "its only try" if losses == 1 else f"each of {losses} tries"
-    return "crashed", f"its worker died on {tries}: a crash, an exit, lack of memory or a lost node"
+    return Failure(
+        f"its worker died on {tries}: a crash, an exit, lack of memory or a lost node", Cause.CRASH
+    )

@@ -5,6 +5,8 @@ from collections import Counter
 import numpy as np
 
 from raypso.driver.outage import OutageGuard
+from raypso.errors import Cause, Failure
+from raypso.evaluation.diagnosis import cause_in
 from raypso.evaluation.workers import Reply, Workers
 from raypso.study.evaluated import Evaluated
 
@@ -71,7 +73,7 @@ class Simulated(Workers):
         end, start, job, error = self._running.pop(worker)
         node, times = f"node{worker // 8}", (np.array([start]), np.array([end]))
         batch = Evaluated(job.ids, np.zeros((1, 2)), {}, *times, [f"{node}:{worker}"], [node])
-        batch.failures = {int(job.ids[0]): ("failed", error)} if error else {}
+        batch.failures = {int(job.ids[0]): Failure(error, cause_in(error) or Cause.ERROR)} if error else {}
         self._time(batch)
         return Reply(worker, job, batch)
 
@@ -87,7 +89,7 @@ def drive(workers, budget, slots, sync, patience=900):
         batch = guard.collect(0.5)
         for id in batch.ids.tolist() if batch else ():
             assert id not in errors
-            errors[id] = batch.failures.get(id, (None, None))[1]
+            errors[id] = batch.failures[id].error if id in batch.failures else None
         assert workers.now < 20_000, "it is stuck"
     assert guard.finish() is None
     return guard, errors

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from raypso.errors import EvaluationError, InputError
+from raypso.errors import Cause, EvaluationError, InputError
 
 SCRIPT = "#!/bin/sh\necho cost = $1\n"
 
@@ -71,7 +71,7 @@ def test_a_failure_has_its_status_its_cause_and_its_logs(bench, ending, status, 
     script = f"echo cost = 1; printf 'mesh is torn \\351\\n' >&2; {ending}"
     with pytest.raises(EvaluationError, match=rf"(?s){cause}.*mesh is torn") as caught:
         bench.run(["sh", "-c", script], timeout=3 if status == "timeout" else 60)
-    assert caught.value.status == status
+    assert caught.value.cause is Cause(status)
     assert "\ufffd".encode() in str(caught.value).encode()
     assert (bench.workdir / "stderr.txt").read_bytes() == b"mesh is torn \xe9\n"
 
