@@ -19,6 +19,7 @@ from raypso.driver.loop import Driver, Hooks
 from raypso.driver.recorder import Recorder
 from raypso.driver.search.search import Search
 from raypso.driver.signals import Signals
+from raypso.evaluation.outage.incidents import Incidents
 from raypso.evaluation.outputs import scored_columns
 from raypso.functions import rosenbrock
 from raypso.store.directory import claimed
@@ -32,16 +33,14 @@ NO_MODELS = {"name": "auto", "effort": 0}
 
 
 class VirtualWorkers:
-    """An executor on a virtual clock, whose evaluations take lognormal times around `seconds`.
+    """Workers on a virtual clock, whose evaluations take lognormal times around `seconds`.
 
     The clock also advances by the driver's own CPU time, so results pile up while the driver works.
     """
 
-    halted = notice = ""
-    incidents = ()
-
     def __init__(self, study: Study, workers: int, seconds: float) -> None:
-        self.workers, self.mean_seconds, self.allowance = workers, seconds, seconds / workers
+        self.up, self.mean_seconds, self.allowance = range(workers), seconds, seconds / workers
+        self.workers, self.incidents = self, Incidents(0)  # it is its own guard
         self.driver_seconds = self.now = 0.0
         self._study = study
         self._rng = np.random.default_rng(0)
@@ -53,7 +52,7 @@ class VirtualWorkers:
         return len(self._running)
 
     def room(self) -> int:
-        return self.workers - len(self._running)
+        return len(self.up) - len(self._running)
 
     def submit(self, ids: Array, values: Array, scenarios: None) -> None:
         self._charge()

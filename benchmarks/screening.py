@@ -12,9 +12,9 @@ from scipy.optimize import minimize
 
 from benchmarks.keeping import keep_option, kept
 from benchmarks.trials import print_table
-from raypso.driver.resources import local_executor
 from raypso.driver.search.factory import search_for
 from raypso.driver.search.population import default_particles
+from raypso.evaluation.resources import local_workers
 from raypso.study.loading import load_study
 from raypso.study.study import Study
 
@@ -26,7 +26,7 @@ def simulations(study: Study, in_flight: int) -> float:
     """How many an async run starts to reach its target, on a virtual clock. Infinite if it never does."""
     search = search_for(study.changed({"algorithm.particles": default_particles(study, in_flight)}))
     rng, running, now = np.random.default_rng(study.settings.run.seed), [], 0.0
-    with contextlib.closing(local_executor(study, batched=True)) as executor:
+    with contextlib.closing(local_workers(study, batched=True)) as executor:
         while not (ending := search.ending()):
             for id, values in zip(*search.ask(in_flight - len(running)), strict=True):
                 heapq.heappush(running, (now + rng.lognormal(0, 0.5), id, values))

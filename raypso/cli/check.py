@@ -13,7 +13,7 @@ from raypso.cli.runs import overrides
 from raypso.text.showing import plain_text, shown
 
 if TYPE_CHECKING:
-    from raypso.driver.trial import Trial
+    from raypso.study.evaluated import Evaluated
     from raypso.study.goal import Goal
     from raypso.study.rules import Rules
     from raypso.study.study import Study
@@ -28,18 +28,19 @@ _AS_PERCENTAGE = 1e-3  # a smaller share is shown as one in so many
 def check(file: Path, all_scenarios: bool, assignments: tuple[str, ...]) -> None:
     """Validate a study, and evaluate one design: the first guess, or the middle of each range."""
     from raypso.driver.run_study import check_study
-    from raypso.driver.trial import trial_design, try_design
+    from raypso.evaluation.dry_run import dry_run, first_design
     from raypso.study.loading import load_study
     from raypso.study.study import blaming
 
     study = load_study(file, overrides(assignments))
     check_study(study)
     with blaming(study.file):
-        facts, values = [*_rules(study.rules), *_history(study)], trial_design(study)
+        facts, values = [*_rules(study.rules), *_history(study)], first_design(study)
         scenarios = study.scenarios or [None]
         count = len(scenarios) if all_scenarios else 1
-        trials = try_design(study, values, (scenarios[index] for index in range(count)))
-        seconds, failures, warnings = _show(study, study.space.params(values[None])[0], trials, count)
+        seconds, failures, warnings = _show(
+            study, study.space.params(values[None])[0], dry_run(study, values, count), count
+        )
     if count < len(scenarios):
         facts.append(f"That is the first of {len(scenarios):,} scenarios. --all-scenarios runs them all.")
     for line in (*facts, *(f"Warning: {warning}" for warning in warnings)):
@@ -53,31 +54,32 @@ def check(file: Path, all_scenarios: bool, assignments: tuple[str, ...]) -> None
 
 
 def _show(
-    study: "Study", params: dict[str, Any], trials: Iterable["Trial"], count: int
+    study: "Study", params: dict[str, Any], results: Iterable["Evaluated"], count: int
 ) -> tuple[float, list[str], list[str]]:
-    """Print the first trial in full, then a line for each. Returns their time, errors and warnings."""
-    seconds, failures, warnings = 0.0, [], list[str]()
-    for index, trial in enumerate(trials):
-        if index == 0:
-            for name, text in trial.printed.items():
+    """Print the first result in full, then a line for each. Returns their time, errors and warnings."""
+    from raypso.evaluation.dry_run import printed_in
+    from raypso.study.evaluated import first_row
+
+    seconds, failures, warnings = 0.0, list[str](), list[str]()
+    for id, result in enumerate(results):
+        scenario, outputs = study.scenarios[id].name if study.scenarios else "", first_row(result.outputs)
+        error = result.failures[id].error if result.failures else ""
+        if id == 0:
+            for name, text in (printed_in(result.folders[id]) if result.folders else {}).items():
                 click.echo(f"--- {name}\n{plain_text(text)}")
-            title = f"Variables, in the scenario {trial.scenario}" if trial.scenario else "Variables"
-            click.echo(f"{plain_text(title)}\n{summary.design(study, params, trial.outputs)}")
+            title = f"Variables, in the scenario {scenario}" if scenario else "Variables"
+            click.echo(f"{plain_text(title)}\n{summary.design(study, params, outputs)}")
         if count > 1:
-            click.echo(
-                "Scenarios\n" * (index == 0) + plain_text(f"  {trial.scenario}: {_line(study.goal, trial)}")
-            )
-        seconds += trial.seconds
-        failures += [trial.error] if trial.error else []
-        warnings += [warning for warning in trial.warnings if warning not in warnings]
+            line = f"FAILED: {error.splitlines()[0]}" if error else _line(study.goal, outputs)
+            click.echo("Scenarios\n" * (id == 0) + plain_text(f"  {scenario}: {line}"))
+        seconds += float(result.finished[0] - result.started[0])
+        failures += [error] if error else []
+        warnings += [line for line in result.warnings.get(id, "").splitlines() if line not in warnings]
     return seconds, failures, warnings
 
 
-def _line(goal: "Goal", trial: "Trial") -> str:
+def _line(goal: "Goal", outputs: dict[str, Any]) -> str:
     """The objectives, and the worst element of each constrained output."""
-    if trial.error:
-        return f"FAILED: {trial.error.splitlines()[0]}"
-    outputs = trial.outputs
     parts = {n: f"{n} = {shown(outputs[n], goal.unit(n), 4)}" for n in goal.objectives if n in outputs}
     for name, margin in goal.tightest(outputs).items():
         value = shown(margin.value, goal.unit(name), 4)

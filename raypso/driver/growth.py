@@ -1,12 +1,13 @@
-"""Growing a default async swarm as nodes join the cluster."""
+"""Fitting the workers to the swarm, and growing a default async swarm as nodes join the cluster."""
 
 import logging
 
 from raypso.driver.recorder import Recorder
 from raypso.driver.recovery import recover
-from raypso.driver.resources import Resources
 from raypso.driver.search.population import default_particles
 from raypso.driver.search.search import Search
+from raypso.evaluation.outage import OutageGuard
+from raypso.evaluation.resources import Resources
 from raypso.store.log import EvaluationLog
 from raypso.study import limits
 from raypso.study.study import Study
@@ -14,6 +15,20 @@ from raypso.study.study import Study
 log = logging.getLogger("raypso")
 
 _HEADROOM = 2  # a swarm grows to suit this many times the workers, so that it seldom has to
+
+
+def start_workers(resources: Resources, search: Search, journalled: bool) -> OutageGuard:
+    """Bring up the workers and the island actors that a search of this size needs."""
+    guard, pool = resources.guard(search.size, journalled), resources.pool
+    if pool and resources.count() > search.size:
+        log.warning("Only %d workers are started: the swarm has no more points out at once.", search.size)
+    if pool and len(search.algorithms) > 1:
+        from raypso.driver.actor_host import ActorHost
+
+        for island, algorithm in enumerate(search.algorithms):
+            search.islands.hosts[island] = host = ActorHost(algorithm, pool.wake)
+            resources.callback(host.close)
+    return guard
 
 
 def can_grow(study: Study) -> bool:
@@ -43,7 +58,7 @@ class Growth:
         larger.budget.seconds = search.budget.seconds
         for host in search.islands.hosts:
             host.close()
-        self._resources.start_workers(larger, journalled=self._recorder is not None)
+        start_workers(self._resources, larger, journalled=self._recorder is not None)
         log.info("Nodes have joined, so the swarm has grown to %d particles.", larger.size)
         return larger
 

@@ -7,15 +7,16 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from raypso.driver.failure_streak import FailureStreak
 from raypso.driver.growth import Growth
 from raypso.driver.progress import Progress, in_user_terms
 from raypso.driver.recorder import Recorder
 from raypso.driver.search.search import Search
 from raypso.driver.signals import Signals
-from raypso.driver.warning_log import WarningLog
 from raypso.errors import RaypsoError
-from raypso.evaluation.executor import Executor, KeepFolders
+from raypso.evaluation.executor import WAIT_SECONDS
+from raypso.evaluation.failure_streak import FailureStreak
+from raypso.evaluation.job import KeepFolders
+from raypso.evaluation.outage import OutageGuard
 from raypso.store import format
 from raypso.store.kept_folders import KeptFolders
 from raypso.store.log import EvaluationLog
@@ -24,7 +25,6 @@ from raypso.study.study import Study
 
 log = logging.getLogger("raypso")
 
-_WAIT_SECONDS = 0.05
 _REPORT_SECONDS = 0.5
 
 
@@ -53,29 +53,28 @@ class Driver:
         self._hooks = hooks
         self._folders = KeptFolders(recorder.root / format.KEPT if recorder else None)
         self._failures = FailureStreak(search.size)
-        self._warnings = WarningLog()
-        self._executor: Executor | None = None
+        self._guard: OutageGuard | None = None
         self._at_start = search.incumbent.count, search.budget.seconds
         self._called_back = search.incumbent.count
         self._incidents: list[str] = []
 
-    def run(self, executor: Executor | None, growth: Growth | None = None) -> None:
+    def run(self, guard: OutageGuard | None, growth: Growth | None = None) -> None:
         """Run until a stopping rule or a signal. However that ends, the run directory is left whole."""
-        self._executor = executor
+        self._guard = guard
         try:
-            if executor:
-                self._evaluate(executor, growth)
+            if guard:
+                self._evaluate(guard, growth)
             self._conclude()
         except BaseException as error:
             self.state, self.message = "failed", str(error)
             raise
         finally:
-            self._executor, self._incidents = None, executor.incidents if executor else []
+            self._guard, self._incidents = None, guard.incidents.sentences if guard else []
             if self._recorder:
                 self._recorder.close(self.progress())
 
     def progress(self) -> Progress:
-        search, executor = self.search, self._executor
+        search, guard = self.search, self._guard
         incumbent, budget, records = search.incumbent, search.budget, search.islands.records
         rate = (incumbent.count - self._at_start[0]) / max(budget.seconds - self._at_start[1], 1e-9)
         return Progress(
@@ -88,46 +87,46 @@ class Driver:
             search.queue.repeats,
             **in_user_terms(self.study, incumbent.outcome),
             **incumbent.measures(),
-            workers=executor.workers if executor else 0,
-            busy=executor.busy if executor else 0,
+            workers=len(guard.workers.up) if guard else 0,
+            busy=guard.workers.busy if guard else 0,
             seconds=budget.seconds,
-            seconds_left=budget.seconds_left(incumbent.count, rate) if executor else None,
+            seconds_left=budget.seconds_left(incumbent.count, rate) if guard else None,
             islands=[in_user_terms(self.study, s.best) | {"phase": s.note} for s in records]
             if records[1:]
             else [],
-            notice=executor.notice if executor else "",
-            incidents=executor.incidents if executor else self._incidents,
+            notice=guard.incidents.notice if guard else "",
+            incidents=guard.incidents.sentences if guard else self._incidents,
         )
 
-    def _evaluate(self, executor: Executor, growth: Growth | None) -> None:
+    def _evaluate(self, guard: OutageGuard, growth: Growth | None) -> None:
         """Run the loop, and record what has finished by the time that it ends, even on an error."""
         try:
-            self._loop(executor, growth)
+            self._loop(guard, growth)
         except KeyboardInterrupt:
             self.signals.received = self.signals.received or signal.SIGINT
         except Exception:
             with contextlib.suppress(RaypsoError):  # the first error is the one to show
-                self._record(executor.finish())
+                self._record(guard.finish())
             raise
-        self._record(executor.finish())
+        self._record(guard.finish())
 
-    def _loop(self, executor: Executor, growth: Growth | None) -> None:
-        last, next_report, outgrown = time.monotonic(), 0.0, False
+    def _loop(self, guard: OutageGuard, growth: Growth | None) -> None:
+        workers, last, next_report, outgrown = guard.workers, time.monotonic(), 0.0, False
         self._want_folders()
-        while not (self._must_stop(executor) or self._is_over()):
+        while not (self._must_stop(guard) or self._is_over()):
             if growth and outgrown and not self.search.out:
                 self.search, outgrown = growth.grown(self.search), False
                 self.study = self.history.study
             search = self.search
-            if not (outgrown or executor.draining):
-                ids, values = search.ask(executor.room(), executor.allowance)
+            if not (outgrown or workers.draining):
+                ids, values = search.ask(workers.room(), workers.allowance)
                 if len(ids):
-                    executor.submit(ids, values, search.scenarios_of(ids))
-            self._record(executor.collect(_WAIT_SECONDS))
+                    workers.submit(ids, values, search.scenarios_of(ids))
+            self._record(guard.collect(WAIT_SECONDS))
             now = time.monotonic()
             if search.out or search.incumbent.count > self._at_start[0]:  # start-up is not charged
                 search.budget.seconds += now - last
-            search.budget.evaluation_seconds = executor.mean_seconds or search.budget.evaluation_seconds
+            search.budget.evaluation_seconds = workers.mean_seconds or search.budget.evaluation_seconds
             last, progress = now, None
             if now >= next_report:
                 next_report, progress = now + _REPORT_SECONDS, self.progress()
@@ -137,18 +136,18 @@ class Driver:
             if self._recorder:
                 self._recorder.save_if_due(search, progress)
 
-    def _must_stop(self, executor: Executor) -> bool:
+    def _must_stop(self, guard: OutageGuard) -> bool:
         """Whether to stop: at once on a signal or a long outage, and else once evaluations finish.
 
         None starts after a request to drain, or when it could not finish within a time limit.
         """
-        signals, was_asked = self.signals, self.signals.draining
+        signals, workers, was_asked = self.signals, guard.workers, self.signals.draining
         signals.poll()
         if signals.draining and not was_asked:
             log.warning("Stopping on request, once the running evaluations finish.")
-        is_late = self.search.budget.too_late() or signals.seconds_left() <= executor.mean_seconds
-        executor.draining = bool(signals.draining or is_late)
-        return bool(signals.received or executor.halted or (executor.draining and not executor.busy))
+        is_late = self.search.budget.too_late() or signals.seconds_left() <= workers.mean_seconds
+        workers.draining = bool(signals.draining or is_late)
+        return bool(signals.received or guard.incidents.halted or (workers.draining and not workers.busy))
 
     def _record(self, batch: Evaluated | None) -> None:
         if batch and self.signals.received:
@@ -156,7 +155,7 @@ class Driver:
             batch = without_failures(batch)
         if not (batch and len(batch.ids)):
             return
-        entry = self.search.entry(batch)
+        entry, known_warnings = self.search.entry(batch), len(self.history.warnings)
         if self._recorder:
             self._recorder.append(entry)
         else:
@@ -165,15 +164,16 @@ class Driver:
         if batch.folders:
             self._folders.keep(batch, -1 if self.study.scenarios else self.search.incumbent.id)
         self._want_folders()
-        self._warnings.note(batch)
+        for warning in self.history.warnings[known_warnings:]:
+            log.warning("%s", warning)
         self._failures.note(batch)
 
     def _want_folders(self) -> None:
         """Tell the workers which folders to send back. With scenarios, only those of failures."""
-        if self._executor:
+        if self._guard:
             keeps_best = self._folders.keeps_best and not self.study.scenarios
             best = self.search.incumbent.outcome if keeps_best else None
-            self._executor.keep = KeepFolders(best, self._folders.keeps_failures)
+            self._guard.workers.keep = KeepFolders(best, self._folders.keeps_failures)
 
     def _is_over(self) -> bool:
         reason = self.search.ending()
@@ -213,12 +213,12 @@ class Driver:
 
     def _ending(self) -> tuple[str, str]:
         """The state and message of a run that has left the loop, or never entered it."""
-        executor, signals = self._executor, self.signals
+        guard, signals = self._guard, self.signals
         if reason := self.search.ending() or (None if signals.received else self.search.budget.too_late()):
             return "finished", reason
-        if executor and executor.halted:
-            return "interrupted", executor.halted
-        if not (executor or signals.draining):  # Ctrl-C while the workers were starting
+        if guard and guard.incidents.halted:
+            return "interrupted", guard.incidents.halted
+        if not (guard or signals.draining):  # Ctrl-C while the workers were starting
             signals.received = signals.received or signal.SIGINT
-        dropped = executor.dropped() if executor else ""
+        dropped = guard.workers.dropped() if guard else ""
         return "interrupted", f"{signals.reason}; {dropped}" if dropped else signals.reason

@@ -4,17 +4,17 @@ import contextlib
 import signal
 from pathlib import Path
 
-from raypso.driver.growth import Growth, can_grow
+from raypso.driver.growth import Growth, can_grow, start_workers
 from raypso.driver.loop import Driver, Hooks
 from raypso.driver.past import start
 from raypso.driver.past.rerun import Rerun
 from raypso.driver.recorder import Recorder
 from raypso.driver.recovery import recover
-from raypso.driver.resources import Resources
 from raypso.driver.search.population import check_population, default_particles, seeded
 from raypso.driver.signals import Signals
 from raypso.errors import InputError, RaypsoError
 from raypso.evaluation import cluster, preflight
+from raypso.evaluation.resources import Resources
 from raypso.store.directory import claimed, discard_if_unused
 from raypso.store.log import EvaluationLog
 from raypso.study.study import Study, blaming
@@ -71,16 +71,16 @@ def _drive(
         is_settled = True
     search = recorder.open() if recorder else recover(log.study, log)
     rerun.keep_folder_of(search.incumbent.id)
-    driver, executor = Driver(log.study, search, recorder, signals, hooks, log), None
+    driver, guard = Driver(log.study, search, recorder, signals, hooks, log), None
     growth = Growth(log, recorder, resources) if can_grow(log.study) else None
     if not is_settled:
         signals.received = signals.received or (None if signals.draining else signal.SIGINT)
         driver.state, driver.message = "interrupted", signals.reason
     elif not (search.ending() or signals.received):
         with contextlib.suppress(KeyboardInterrupt):
-            known_good = start.known_good(log, search.incumbent)
-            executor = resources.start_workers(search, recorder is not None, known_good)
-    driver.run(executor, growth)
+            guard = start_workers(resources, search, recorder is not None)
+            guard.remember(log.tables(), log.study.space, log.study.scenarios)
+    driver.run(guard, growth)
     return driver
 
 

@@ -1,113 +1,50 @@
-"""What the driver needs of the place where points are evaluated."""
+"""Evaluating given designs in given scenarios, outside the driver's loop."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from typing import Protocol
 
-from raypso.algorithms.ordering import Array
-from raypso.evaluation.job import KeepFolders, Scenario
+from raypso.errors import RaypsoError
+from raypso.evaluation.job import Job
+from raypso.evaluation.outage import OutageGuard
 from raypso.evaluation.workers import Workers
-from raypso.study.evaluated import Evaluated
+from raypso.study.evaluated import Evaluated, take, without_failures
 
-__all__ = ["Executor", "KeepFolders", "Wrapper"]
+WAIT_SECONDS = 0.05  # for results, between looks at the requests to stop
 
 
-class Executor(Protocol):
-    keep: KeepFolders  # the driver keeps this current
-    draining: bool  # while the driver sets this, running evaluations finish and no others start
+class Stop(Protocol):
+    """Requests to stop."""
 
-    @property
-    def halted(self) -> str:
-        """Why it can evaluate no more, if so."""
+    received: int | None  # a signal: stop now
+    draining: bool  # stop once the running evaluations finish
 
     @property
-    def notice(self) -> str:
-        """What the run is waiting for, if anything."""
+    def interruptible(self) -> AbstractContextManager[None]: ...
 
-    @property
-    def incidents(self) -> list[str]:
-        """A sentence on each outage, and on each worker that was set aside."""
+    def poll(self) -> None: ...
 
-    @property
-    def workers(self) -> int:
-        """How many workers are up."""
-
-    @property
-    def busy(self) -> int:
-        """How many workers are evaluating."""
-
-    @property
-    def mean_seconds(self) -> float:
-        """The mean time of recent evaluations, or 0.0 before the first."""
-
-    @property
-    def allowance(self) -> float:
-        """The seconds that a point may take to propose before workers go idle."""
-
-    def room(self) -> int:
-        """How many points it could start now."""
-
-    def submit(self, ids: Array, values: Array, scenarios: Sequence[Scenario] | None = None) -> None:
-        """Each id comes back from `collect` exactly once, whatever happens to it."""
-
-    def collect(self, wait: float) -> Evaluated | None:
-        """All that has finished, waiting about this many seconds at most for the first."""
-
-    def finish(self) -> Evaluated | None:
-        """The last `collect`. It starts nothing, and works even after `collect` has raised."""
-
-    def dropped(self) -> str:
-        """A sentence on the running work that is lost by stopping now, if there is any."""
-
-    def close(self) -> None:
-        """End every evaluation and process."""
+    def arm(self) -> None: ...
 
 
-class Wrapper:
-    """The part of an `Executor` around some workers that only passes calls on to them."""
-
-    def __init__(self, workers: Workers) -> None:
-        self._workers = workers
-
-    @property
-    def keep(self) -> KeepFolders:
-        return self._workers.keep
-
-    @keep.setter
-    def keep(self, keep: KeepFolders) -> None:
-        self._workers.keep = keep
-
-    @property
-    def draining(self) -> bool:
-        return self._workers.draining
-
-    @draining.setter
-    def draining(self, draining: bool) -> None:
-        self._workers.draining = draining
-
-    @property
-    def workers(self) -> int:
-        return self._workers.workers
-
-    @property
-    def busy(self) -> int:
-        return self._workers.busy
-
-    @property
-    def mean_seconds(self) -> float:
-        return self._workers.mean_seconds
-
-    @property
-    def allowance(self) -> float:
-        return self._workers.allowance
-
-    def room(self) -> int:
-        return self._workers.room()
-
-    def submit(self, ids: Array, values: Array, scenarios: Sequence[Scenario] | None = None) -> None:
-        self._workers.submit(ids, values, scenarios)
-
-    def dropped(self) -> str:
-        return self._workers.dropped()
-
-    def close(self) -> None:
-        self._workers.close()
+def evaluate(
+    job: Job, workers: Workers, guard: OutageGuard | None = None, stop: Stop | None = None
+) -> Iterator[Evaluated]:
+    """Each evaluation of the job, as it finishes. A request to stop raises KeyboardInterrupt."""
+    source, sent, left = guard or workers, 0, len(job)
+    while left:
+        if stop:
+            stop.poll()
+            workers.draining = stop.draining
+        stopping = stop and (stop.received or (stop.draining and not workers.busy))
+        if not stopping and len(part := job.part(sent, sent + workers.room())):
+            workers.submit(part.ids, part.values, part.scenarios)
+            sent += len(part)
+        if batch := source.finish() if stopping else source.collect(WAIT_SECONDS):
+            batch = without_failures(batch) if stop and stop.received else batch  # it may have caused them
+            left -= len(batch.ids)
+            yield from (take(batch, [row]) for row in range(len(batch.ids)))
+        if guard and guard.incidents.halted:
+            raise RaypsoError(guard.incidents.halted)
+        if stopping and left:
+            raise KeyboardInterrupt

@@ -21,14 +21,12 @@ class Reply(NamedTuple):
 
 
 class Workers(abc.ABC):
-    """An `Executor` whose workers can be addressed by number. A replacement takes over the number."""
+    """Where points are evaluated. Each worker has a number, which its replacement takes over."""
 
     def __init__(self) -> None:
-        self.keep = KeepFolders()
-        self.draining = False
-        self.halted = self.notice = ""
-        self.incidents: list[str] = []
-        self.mean_seconds = 0.0
+        self.keep = KeepFolders()  # the driver keeps this current
+        self.draining = False  # while it is set, running evaluations finish and no others start
+        self.mean_seconds = 0.0  # of recent evaluations
         self.suspended: set[int] = set()  # these get only what `submit_to` gives them
         self.load_error = ""  # why workers cannot be replaced at present
         self.backlog: deque[Job] = deque()
@@ -45,7 +43,8 @@ class Workers(abc.ABC):
         """Those of them that have no job."""
 
     @abc.abstractmethod
-    def room(self) -> int: ...
+    def room(self) -> int:
+        """How many points it could start now."""
 
     @abc.abstractmethod
     def submit_to(self, worker: int, job: Job) -> None:
@@ -64,7 +63,8 @@ class Workers(abc.ABC):
         """Replace an idle worker's process, if it has one of its own."""
 
     @abc.abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """End every evaluation and process."""
 
     @property
     def workers(self) -> int:
@@ -81,9 +81,11 @@ class Workers(abc.ABC):
 
     @property
     def allowance(self) -> float:
+        """The seconds that a point may take to propose before workers go idle."""
         return math.inf
 
     def submit(self, ids: Array, values: Array, scenarios: Sequence[Scenario] | None = None) -> None:
+        """Each id comes back exactly once, whatever happens to it."""
         self.backlog.append(Job(ids, values, scenarios))
 
     def collect(self, wait: float) -> Evaluated | None:
@@ -91,9 +93,11 @@ class Workers(abc.ABC):
         return join([reply.batch for reply in replies]) if replies else None
 
     def finish(self) -> Evaluated | None:
+        """The last `collect`. It starts nothing, and works even after `collect` has raised."""
         return self.collect(0)
 
     def dropped(self) -> str:
+        """A sentence on the running work that is lost by stopping now, if there is any."""
         if not (seconds := self.running_seconds()):
             return ""
         what = "1 running evaluation was" if len(seconds) == 1 else f"{len(seconds)} running evaluations were"

@@ -78,7 +78,7 @@ def test_a_terminal_gets_live_progress_and_the_design_in_the_users_names(tmp_pat
     ],
 )
 def test_a_bad_study_exits_2_before_ray_starts(tmp_path, monkeypatch, old, new, message):
-    monkeypatch.setattr("raypso.driver.connection.connected", pytest.fail)
+    monkeypatch.setattr("raypso.evaluation.connection.connected", pytest.fail)
     file = write_study(tmp_path, STUDY.replace(old, new), MODEL)
     for refused in (invoke("check", file), invoke("run", file, "--workers", 2, "--out", tmp_path / "run")):
         assert refused.exit_code == 2

@@ -10,23 +10,21 @@ import pyarrow as pa
 
 from raypso.algorithms.ordering import better
 from raypso.driver.recorder import Recorder
-from raypso.driver.resources import Resources
 from raypso.driver.search.cache import design_keys
 from raypso.driver.search.ids import Ids
 from raypso.driver.signals import Signals
-from raypso.errors import RaypsoError
-from raypso.evaluation.job import KeepFolders
+from raypso.evaluation.executor import evaluate
+from raypso.evaluation.job import Job, KeepFolders
+from raypso.evaluation.resources import Resources
 from raypso.store import format
 from raypso.store.columns import concatenate, matrix, values_of
 from raypso.store.kept_folders import KeptFolders
 from raypso.store.log import EvaluationLog
 from raypso.store.rows import NO_PARTICLE, Entry
 from raypso.store.verification import forget_verification
-from raypso.study.evaluated import Evaluated, take, without_failures
+from raypso.study.evaluated import Evaluated
 from raypso.study.scenarios import Scenario
 from raypso.study.study import Study
-
-_WAIT_SECONDS = 0.05
 
 
 class Rerun:
@@ -46,32 +44,17 @@ class Rerun:
 
         A row of this run is simulated under its own id, and so with the seed that it had.
         """
-        study, signals = self.log.study, self._signals
+        study = self.log.study
         ids, values = rows["id"].to_numpy(), values_of(rows, study.space)
         ids = np.where(ids >= 0, ids, max(self.log.count, ids.max() + 1) + np.arange(len(ids)))
         row_of = {id: row for row, id in enumerate(ids.tolist())}
-        executor = self._resources.executor(len(rows), journalled=self._recorder is not None)
-        executor.keep = KeepFolders(
+        guard = self._resources.guard(len(rows), journalled=self._recorder is not None)
+        guard.workers.keep = KeepFolders(
             study.task().failures(1)[0] if self._recorder and not study.scenarios else None
         )
-        sent = 0
-        while row_of:
-            signals.poll()
-            executor.draining = signals.draining
-            stopping = signals.received or (signals.draining and not executor.busy)
-            if not stopping and len(ids[part := slice(sent, sent + executor.room())]):
-                executor.submit(ids[part], values[part], _scenarios_of(study, rows[part]))
-                sent += len(ids[part])
-            batch = executor.finish() if stopping else executor.collect(_WAIT_SECONDS)
-            if batch and signals.received:  # it may have reached the simulator too
-                batch = without_failures(batch)
-            for at, id in enumerate(batch.ids.tolist() if batch else ()):
-                assert batch
-                yield rows.slice(row_of.pop(id), 1), take(batch, [at])
-            if executor.halted:
-                raise RaypsoError(executor.halted)
-            if stopping and row_of:
-                raise KeyboardInterrupt
+        job = Job(ids, values, _scenarios_of(study, rows))
+        for result in evaluate(job, guard.workers, guard, self._signals):
+            yield rows.slice(row_of[int(result.ids[0])], 1), result
 
     def record(self, row: pa.Table, result: Evaluated, same_design: bool = False) -> None:
         """Make a result a new row. With scenarios, `same_design` lets it join the design's earlier rows."""

@@ -4,22 +4,18 @@ import contextlib
 import logging
 from pathlib import Path
 
-from raypso.algorithms.ordering import Array
 from raypso.driver.past.edits import check_inputs
 from raypso.driver.past.fingerprint import fingerprint
 from raypso.driver.past.history import HistoryLoader, with_past_guesses
 from raypso.driver.past.rerun import Rerun, retry_failures
 from raypso.driver.past.sheet import read_sheet, sort_headings
 from raypso.driver.recorder import Recorder
-from raypso.driver.search.incumbent import Incumbent
 from raypso.driver.search.population import seeded
 from raypso.errors import InputError
 from raypso.evaluation.inputs import OBJECT, checksums_as_object
-from raypso.store.columns import values_of
 from raypso.store.directory import claimed, discard_if_unused
 from raypso.store.log import EvaluationLog
 from raypso.store.provenance import Checksums
-from raypso.study.scenarios import Scenario
 from raypso.study.study import Study, blaming
 
 logger = logging.getLogger("raypso")
@@ -67,14 +63,3 @@ def settle(rerun: Rerun, files: Checksums, retry_failed: bool) -> None:
         log.study = with_past_guesses(study, log)
     if retry_failed:
         retry_failures(rerun)
-
-
-def known_good(log: EvaluationLog, incumbent: Incumbent) -> tuple[int, Array, Scenario | None] | None:
-    """An evaluation of this run that succeeded: its id, values and scenario."""
-    study = log.study
-    if incumbent.id < 0:
-        return None
-    rows = log.design_rows(incumbent.id) if study.scenarios else log.row(incumbent.id)
-    row = rows.slice(rows["status"].to_pylist().index("ok"), 1)
-    scenario = study.scenarios[row["scenario_index"][0].as_py()] if study.scenarios else None
-    return row["id"][0].as_py(), values_of(row, study.space), scenario

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from raypso.driver import bundle
+from raypso.evaluation import bundle
 from raypso.launch.jobs_api import JobsApi, package_uri
 from raypso.launch.launchers.base import Launcher, State
 from raypso.launch.launchers.remote import TASK_SCRIPT, Remote, check_ray

@@ -12,8 +12,8 @@ from typing import Any, Literal
 import yaml
 from pydantic import PositiveInt, field_validator
 
-from raypso.driver import bundle
 from raypso.errors import InputError
+from raypso.evaluation import bundle
 from raypso.launch import manifests
 from raypso.launch.launchers.base import Launcher, State
 from raypso.launch.launchers.remote import TASK_SCRIPT, Remote

@@ -11,12 +11,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from raypso.api.runs import drive
-from raypso.driver.connection import connected
 from raypso.driver.loop import Hooks
 from raypso.driver.progress import Progress
 from raypso.driver.signals import DEADLINE_NEAR, STOP_REQUESTED
 from raypso.errors import InputError, RaypsoError
 from raypso.evaluation import cluster, preflight
+from raypso.evaluation.connection import connected
 from raypso.evaluation.model import Model
 from raypso.evaluation.pool.payload import Payload
 from raypso.launch import transfer

@@ -4,8 +4,8 @@ import zipfile
 
 import pytest
 
-from raypso.driver import bundle
 from raypso.errors import InputError
+from raypso.evaluation import bundle
 from raypso.study.loading import load_study
 from tests.launch.studies import write_study
 

@@ -1,4 +1,4 @@
-"""An executor that passes a failure on only once its worker has been seen to work.
+"""A guard around the workers, which passes a failure on only once its worker has been seen to work.
 
 A later success on that worker is proof enough. After a streak of failures, or when the worker has nothing
 else to run, it is given a *control*: a design that is known to work. If two controls fail, the worker is set
@@ -8,17 +8,23 @@ aside and its failures are run again, elsewhere or later. An *outage* is when ev
 import math
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from raypso.driver.outage.controls import CONTROLS, STREAK, Controls
-from raypso.driver.outage.failures import Failure, RetryPolicy
-from raypso.driver.outage.incidents import Incidents
-from raypso.evaluation.executor import Wrapper
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from raypso.evaluation.job import Job
+from raypso.evaluation.outage.controls import CONTROLS, STREAK, Controls
+from raypso.evaluation.outage.incidents import Incidents
+from raypso.evaluation.outage.retries import Held, RetryPolicy
 from raypso.evaluation.workers import Reply, Workers
+from raypso.store.columns import outputs_of, values_of
 from raypso.study.evaluated import Evaluated, join, take
 from raypso.study.goal import SKIPPED
+from raypso.study.scenarios import Scenarios
+from raypso.study.space import Space
 
 # Seconds between tries of a worker that is set aside: exponential back-off.
 _FIRST_WAIT, _WAIT_GROWTH, _LONGEST_WAIT = 0.25, 1.5, 60.0
@@ -36,7 +42,7 @@ class _Health:
 
     name: str = ""
     node: str = ""
-    held: list[Failure] = field(default_factory=list)
+    held: list[Held] = field(default_factory=list)
     streak: int = 0
     testing: bool = False  # a control is out
     failed_controls: int = 0
@@ -48,7 +54,7 @@ class _Health:
     seen: float = 0.0  # when it was last up
 
 
-class OutageGuard(Wrapper):
+class OutageGuard:
     def __init__(
         self,
         workers: Workers,
@@ -57,43 +63,40 @@ class OutageGuard(Wrapper):
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         """`patience` is the seconds for which an outage is waited out."""
-        super().__init__(workers)
+        self.workers = workers
         self._vectorized = vectorized
         self._clock = clock
         self._health: defaultdict[int, _Health] = defaultdict(_Health)
         self._controls = Controls()
         self._policy = RetryPolicy()
-        self._incidents = Incidents(patience)
+        self.incidents = Incidents(patience)
         self._finished: list[Evaluated] = []
         self._streak = 0  # over all workers
         self._streaks_begun: Counter[int] = Counter()
         self._asking_since = math.inf
 
     @property
-    def halted(self) -> str:
-        return self._incidents.halted
-
-    @property
-    def notice(self) -> str:
-        return self._incidents.notice
-
-    @property
-    def incidents(self) -> list[str]:
-        return self._incidents.sentences
-
-    @property
     def _in_outage(self) -> bool:
-        return self._incidents.began is not None
+        return self.incidents.began is not None
 
-    def add_control(self, control: Job) -> None:
-        """Take an evaluation that succeeded earlier as a control."""
-        self._controls.add(control, skipped_steps=math.inf)
+    def remember(self, tables: Iterable[pa.Table], space: Space, scenarios: Scenarios | None) -> None:
+        """Take as controls some successes in the tables of a run that is resumed."""
+        for table in tables:
+            worked = table.filter((pc.field("status") == "ok") & ~pc.field("stale"))
+            skipped = np.nan_to_num(np.array(outputs_of(worked).get(SKIPPED, np.zeros(len(worked))), float))
+            for at in np.argsort(skipped)[:CONTROLS]:
+                row = worked.take([at])
+                scenario = [scenarios[row["scenario_index"][0].as_py()]] if scenarios else None
+                self._controls.add(Job(row["id"].to_numpy(), values_of(row, space), scenario), skipped[at])
+            if not skipped.all():
+                return
 
     def collect(self, wait: float) -> Evaluated | None:
-        may_start = wait and not self.draining
-        if may_start and (self._health or self._workers.load_error):
+        """All that has finished and is not held back, waiting about this many seconds at most."""
+        may_start = wait and not self.workers.draining
+        if may_start and (self._health or self.workers.load_error):
             self._check_workers(starved=True)
-        if replies := self._workers.poll(0 if self._policy.charged else wait):
+        if replies := self.workers.poll(0 if self._policy.charged else wait):
             for reply in replies:
                 (self._take_control if reply.job.control else self._take)(reply)
             if may_start and self._health:
@@ -101,7 +104,7 @@ class OutageGuard(Wrapper):
         return self._release()
 
     def finish(self) -> Evaluated | None:
-        """Failures that are still held are charged, unless there is a sign of an outage."""
+        """The last `collect`. Failures still held are charged, unless there is a sign of an outage."""
         last = self.collect(0)
         self._finished += [last] if last else []
         for health in self._health.values():
@@ -115,7 +118,7 @@ class OutageGuard(Wrapper):
 
     def _release(self) -> Evaluated | None:
         policy = self._policy
-        self._workers.backlog.extend(failure.job for failure in policy.again)
+        self.workers.backlog.extend(failure.job for failure in policy.again)
         finished = [*(failure.batch for failure in policy.charged), *self._finished]
         self._finished, policy.charged, policy.again = [], [], []
         return join(finished) if finished else None
@@ -136,7 +139,9 @@ class OutageGuard(Wrapper):
             elif together:
                 self._policy.failed_again(ids[row])
             else:
-                self._hold(number, Failure(job.part(row, row + 1), take(batch, [row]), self.mean_seconds))
+                self._hold(
+                    number, Held(job.part(row, row + 1), take(batch, [row]), self.workers.mean_seconds)
+                )
 
     def _succeeded(self, reply: Reply, row: int) -> None:
         batch = reply.batch
@@ -145,7 +150,7 @@ class OutageGuard(Wrapper):
         if self._controls.add(reply.job.part(row, row + 1), skipped):
             self._mark_healthy(reply.worker, batch.finished[row] - batch.started[row])
 
-    def _hold(self, number: int, failure: Failure) -> None:
+    def _hold(self, number: int, failure: Held) -> None:
         health = self._health[number]
         health.name, health.node, health.seen = (
             failure.batch.workers[0],
@@ -167,7 +172,7 @@ class OutageGuard(Wrapper):
             self._controls.passed(0 if health.tries else health.streak)
             self._mark_healthy(reply.worker, reply.batch.finished[0] - reply.batch.started[0])
             return
-        failure = Failure(reply.job, reply.batch, self.mean_seconds)
+        failure = Held(reply.job, reply.batch, self.workers.mean_seconds)
         self._policy.machines.add(failure.cause)
         health.failed_controls += 1
         if health.failed_controls >= CONTROLS or health.tries:
@@ -179,24 +184,24 @@ class OutageGuard(Wrapper):
         if not (self._health or self._in_outage):
             return
         health, now = self._health.pop(number, _Health()), self._clock()
-        self._workers.suspended.discard(number)
+        self.workers.suspended.discard(number)
         for failure in health.held:
             self._policy.decide(failure)
         if self._in_outage:
-            self._incidents.outage_over(now)
+            self.incidents.outage_over(now)
             for other in self._health.values():
                 other.next_try, other.since = now, math.inf
         elif health.named:
-            self._incidents.back(health.name, health.node)
+            self.incidents.back(health.name, health.node)
         for other in self._health.values():
             if other.tries and other.since < now - seconds:
                 self._name(other)
 
     def _check_workers(self, starved: bool) -> None:
         """Give controls to the idle workers that need one. `starved`: the driver has no points for them."""
-        now, workers = self._clock(), self._workers
+        now, workers = self._clock(), self.workers
         if workers.load_error and not workers.up:
-            self._incidents.outage(workers.load_error, now)
+            self.incidents.outage(workers.load_error, now)
         for number, health in list(self._health.items()):
             if number in workers.up or health.testing:
                 health.seen = now
@@ -221,11 +226,11 @@ class OutageGuard(Wrapper):
             if all(failure.blames_machine for failure in health.held):
                 self._set_aside(number, latest)
             elif familiar or (
-                starved and len(self._workers.idle) == self.workers and not self._ask_others(health)
+                starved and len(self.workers.idle) == len(self.workers.up) and not self._ask_others(health)
             ):
                 self._charge(health)
                 health.tries = 0
-                self._incidents.outage_over(self._clock())
+                self.incidents.outage_over(self._clock())
         elif urgent or len(health.held) >= _ALWAYS_CONTROLLED:
             self._control(number, health)
         elif not familiar:
@@ -233,18 +238,18 @@ class OutageGuard(Wrapper):
                 h.testing and h.held and h.held[-1].cause == latest.cause for h in self._health.values()
             ):
                 self._control(number, health)
-        elif controls.spend(self.workers) or self._streak >= max(controls.familiar_streak, self.workers):
+        elif controls.spend(up := len(self.workers.up)) or self._streak >= max(controls.familiar_streak, up):
             self._control(number, health)
         else:
             self._charge(health)
 
     def _ask_others(self, health: _Health) -> bool:
         """With no control yet, retry a worker's failures on untried workers. False if there are none."""
-        untried = [number for number in self._workers.idle if number not in self._health]
+        untried = [number for number in self.workers.idle if number not in self._health]
         for number in untried[: len(health.held)]:
-            self._workers.submit_to(number, health.held.pop().job)
+            self.workers.submit_to(number, health.held.pop().job)
         self._asking_since = min(self._asking_since, now := self._clock())
-        return bool(untried or (self._workers.starting and now - self._asking_since < _STARTING_SECONDS))
+        return bool(untried or (self.workers.starting and now - self._asking_since < _STARTING_SECONDS))
 
     def _charge(self, health: _Health) -> None:
         """Charge the held failures without a control. The streak goes on, to catch a bad worker later."""
@@ -254,18 +259,18 @@ class OutageGuard(Wrapper):
 
     def _control(self, number: int, health: _Health) -> None:
         health.testing = True
-        self._workers.submit_to(number, self._controls.next())
+        self.workers.submit_to(number, self._controls.next())
 
     def _try_again(self, number: int, health: _Health) -> None:
         """Test a worker that is set aside: in an outage with a waiting design, and else with a control."""
         health.next_try = math.inf
         if not self._controls or self._in_outage or health.since == math.inf:
-            self._workers.suspended.discard(number)
+            self.workers.suspended.discard(number)
         else:
             self._control(number, health)
 
-    def _set_aside(self, number: int, evidence: Failure) -> None:
-        health, now, workers = self._health[number], self._clock(), self._workers
+    def _set_aside(self, number: int, evidence: Held) -> None:
+        health, now, workers = self._health[number], self._clock(), self.workers
         workers.suspended.add(number)
         self._policy.machines.add(evidence.cause)
         if health.held and not health.tries:
@@ -278,7 +283,7 @@ class OutageGuard(Wrapper):
         health.next_try = now + min(_FIRST_WAIT * _WAIT_GROWTH ** min(health.tries, 100), _LONGEST_WAIT)
         health.tries += 1
         if all(other in self._health and self._health[other].tries for other in workers.up):
-            health.next_try = min(health.next_try, self._incidents.outage(health.error, now))
+            health.next_try = min(health.next_try, self.incidents.outage(health.error, now))
         elif not self._in_outage and now - health.since > _NAMED_AFTER_SECONDS:
             self._name(health)
         if health.tries == _RESTART_AFTER and number in workers.idle:
@@ -286,12 +291,12 @@ class OutageGuard(Wrapper):
 
     def _hand_over(self, number: int) -> None:
         """Move the held failures of a worker that is gone for good to another, which is tested instead."""
-        self._workers.suspended.discard(number)
-        lost, successor = self._health.pop(number), self._health[next(iter(self._workers.up))]
+        self.workers.suspended.discard(number)
+        lost, successor = self._health.pop(number), self._health[next(iter(self.workers.up))]
         successor.held += lost.held
         successor.seen = self._clock()
 
     def _name(self, health: _Health) -> None:
         if not health.named:
             health.named = True
-            self._incidents.set_aside(health.name, health.node, health.error)
+            self.incidents.set_aside(health.name, health.node, health.error)

@@ -15,7 +15,7 @@ _EARLY = 0.1  # of a success's time. Failing to get a licence is quicker than fa
 
 
 @dataclass(eq=False)
-class Failure:
+class Held:
     job: Job
     batch: Evaluated
     usual_seconds: float  # of a success
@@ -45,29 +45,29 @@ class RetryPolicy:
     """
 
     def __init__(self) -> None:
-        self.charged: list[Failure] = []  # the caller empties these two
-        self.again: list[Failure] = []
+        self.charged: list[Held] = []  # the caller empties these two
+        self.again: list[Held] = []
         self.designs: set[str] = set()  # causes that designs were charged with
         self.machines: set[str] = set()  # causes that passed
         self._reproduced: set[str] = set()
         self._retried: dict[int, str] = {}  # by id, the cause of the first failure
         self._reruns: Counter[int] = Counter()
-        self._waiting: dict[str, list[Failure]] = {}  # by cause, for one that is run again
+        self._waiting: dict[str, list[Held]] = {}  # by cause, for one that is run again
 
     @property
     def pending(self) -> bool:
         return bool(self._retried)
 
-    def is_suspect(self, failure: Failure) -> bool:
+    def is_suspect(self, failure: Held) -> bool:
         """Whether a failure's cause was seen in an outage, or its wording points to the machines."""
         return failure.cause in self.machines or (
             failure.blames_machine and failure.cause not in self.designs
         )
 
-    def is_familiar(self, failure: Failure) -> bool:
+    def is_familiar(self, failure: Held) -> bool:
         return failure.cause in self.designs and not self.is_suspect(failure)
 
-    def decide(self, failure: Failure) -> None:
+    def decide(self, failure: Held) -> None:
         cause = failure.cause
         if self.is_suspect(failure) and self._reruns[failure.id] < _MOST_RERUNS:
             self._retry(failure)
@@ -88,7 +88,7 @@ class RetryPolicy:
             for failure in self._waiting.pop(cause, ()):
                 self._retry(failure)
 
-    def charge(self, failure: Failure) -> None:
+    def charge(self, failure: Held) -> None:
         self.charged.append(failure)
         if len(self.designs) < _MOST_CAUSES:
             self.designs.add(failure.cause)
@@ -101,7 +101,7 @@ class RetryPolicy:
             for failure in self._waiting.pop(cause, ()):
                 self.charge(failure)
 
-    def _retry(self, failure: Failure) -> None:
+    def _retry(self, failure: Held) -> None:
         self._retried.setdefault(failure.id, failure.cause)
         self._reruns[failure.id] += 1
         self.again.append(failure)

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from tests.driver.outage.simulated import Simulated, drive
+from tests.evaluation.outage.simulated import Simulated, drive
 
 BUDGET = 120
 SHAPES = [(1, 16, True), (1, 1, False), (3, 16, True), (8, 8, False), (16, 24, True)]  # workers, slots, sync
@@ -31,8 +31,8 @@ def test_an_outage_changes_no_result_even_if_it_reads_like_a_designs_failure(
         workers = Simulated(count, truth.get, between(start, start + 20, error))
         guard, errors = drive(workers, BUDGET, slots, sync)
         assert errors == truth
-        assert [sentence[:13] for sentence in guard.incidents] == ["An outage of "]
-        assert not guard.notice
+        assert [sentence[:13] for sentence in guard.incidents.sentences] == ["An outage of "]
+        assert not guard.incidents.notice
 
 
 @shapes
@@ -41,7 +41,7 @@ def test_designs_that_really_fail_cause_no_wait_and_few_extra_simulations(count,
     truth = region(share)
     workers = Simulated(count, truth.get, between(0, 0))
     guard, errors = drive(workers, BUDGET, slots, sync)
-    assert (errors, guard.incidents) == (truth, [])
+    assert (errors, guard.incidents.sentences) == (truth, [])
     assert workers.runs["simulated"] - BUDGET <= BUDGET * max(share / 4, 0.06 * bool(share))
 
 
@@ -52,7 +52,9 @@ def test_a_worker_that_fails_everything_is_set_aside_named_and_restarted(slots, 
     workers = Simulated(3, truth.get, lambda worker, now: "no GPU" if worker == 1 and now >= start else None)
     guard, errors = drive(workers, BUDGET, slots, sync)
     assert errors == truth
-    assert guard.incidents == ["Worker node0:1 was set aside for failing designs that work elsewhere: no GPU"]
+    assert guard.incidents.sentences == [
+        "Worker node0:1 was set aside for failing designs that work elsewhere: no GPU"
+    ]
     assert workers.restarts == [1]
 
 
@@ -62,13 +64,13 @@ def test_bad_workers_that_are_the_first_up_take_nothing(sync, bad):
     workers = Simulated(3, {}.get, lambda worker, now: "no GPU" if worker < bad else None, wave_seconds=10)
     guard, errors = drive(workers, BUDGET, 10, sync)
     assert set(errors.values()) == {None}
-    assert "node0:0" in guard.incidents[0]
+    assert "node0:0" in guard.incidents.sentences[0]
 
 
 def test_a_model_that_never_works_is_charged_though_a_worker_never_starts():
     workers = Simulated(3, lambda id: "no such bus", between(0, 0), wave_seconds=100)
     guard, errors = drive(workers, 20, 10, sync=True)
-    assert (set(errors.values()), guard.incidents) == ({"no such bus"}, [])
+    assert (set(errors.values()), guard.incidents.sentences) == ({"no such bus"}, [])
     assert workers.runs["simulated"] == 21 and workers.now < 150
 
 
@@ -77,7 +79,9 @@ def test_a_bad_node_is_named_once_and_its_workers_return(caplog):
     with caplog.at_level(logging.WARNING, "raypso"):
         guard, errors = drive(workers, 300, 16, sync=False)
     assert set(errors.values()) == {None}
-    assert [sentence[:38] for sentence in guard.incidents] == ["8 workers on node node1 were set aside"]
+    assert [sentence[:38] for sentence in guard.incidents.sentences] == [
+        "8 workers on node node1 were set aside"
+    ]
     assert not workers.suspended
     assert caplog.text.count("set aside") == 4
 
@@ -87,7 +91,7 @@ def test_the_wait_backs_off_and_ends_at_its_limit(patience):
     workers = Simulated(1, {}.get, between(10, 1e9))
     guard, errors = drive(workers, BUDGET, 16, True, patience)
     assert set(errors.values()) == {None}
-    assert f"run.outage = {patience} s: cannot reach the server" in guard.halted
+    assert f"run.outage = {patience} s: cannot reach the server" in guard.incidents.halted
     assert 10 + patience <= workers.now < 13 + patience
     assert workers.runs["fault"] < 70
 
@@ -105,7 +109,7 @@ def test_before_any_success_an_outage_is_known_by_its_wording(count, slots, sync
 def test_a_banner_that_mentions_a_licence_is_no_outage(banner):
     workers = Simulated(2, lambda id: f"sim exited with status 1\n{banner}\ndiverged", between(0, 0))
     guard, errors = drive(workers, 20, 4, sync=True)
-    assert (len(errors), workers.runs["simulated"], guard.incidents) == (20, 20, [])
+    assert (len(errors), workers.runs["simulated"], guard.incidents.sentences) == (20, 20, [])
 
 
 def test_a_licence_that_is_taken_now_and_then_costs_no_design():

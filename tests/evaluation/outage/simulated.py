@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from raypso.driver.outage import OutageGuard
 from raypso.errors import Cause, Failure
 from raypso.evaluation.diagnosis import cause_in
+from raypso.evaluation.outage import OutageGuard
 from raypso.evaluation.workers import Reply, Workers
 from raypso.study.evaluated import Evaluated
 
@@ -81,10 +81,10 @@ class Simulated(Workers):
 def drive(workers, budget, slots, sync, patience=900):
     """The guard, and each evaluation's error or None, by id."""
     guard, errors, asked = OutageGuard(workers, patience, clock=lambda: workers.now), {}, 0
-    while len(errors) < budget and not guard.halted:
+    while len(errors) < budget and not guard.incidents.halted:
         allowed = (len(errors) // slots + 1) * slots if sync else len(errors) + slots
-        if (count := min(guard.room(), min(allowed, budget) - asked)) > 0:
-            guard.submit(np.arange(asked, asked + count), np.zeros((count, 1)))
+        if (count := min(workers.room(), min(allowed, budget) - asked)) > 0:
+            workers.submit(np.arange(asked, asked + count), np.zeros((count, 1)))
             asked += count
         batch = guard.collect(0.5)
         for id in batch.ids.tolist() if batch else ():

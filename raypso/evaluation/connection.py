@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from raypso.driver import bundle
-from raypso.evaluation import cluster
+from raypso.evaluation import bundle, cluster
 from raypso.study.study import Study
 
 
