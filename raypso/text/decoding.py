@@ -91,6 +91,12 @@ def printable(text: str, width: int = 200) -> str:
     return re.sub("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "\ufffd", text)
 
 
+def require_decoded(text: str) -> str:
+    if UNDECODED.search(text):
+        raise ValueError(f"it has non-ASCII text, but {SAVE_AS_UTF8}")
+    return text
+
+
 def _decode_legacy(data: bytes, expected: Iterable[str]) -> str:
     """Decode each line on which the code pages that best explain the expected names agree."""
     undecoded = data.decode("ascii", "surrogateescape")

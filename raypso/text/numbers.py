@@ -7,6 +7,8 @@ from decimal import Decimal
 
 from raypso.text.decoding import printable
 
+STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?\d(?!.*\d[-/:>]\d)(?![-/:>])")  # but not a label such as 4-5
+
 _QUOTES = "\"'“”„‘’"
 _PLAIN_FORMS = str.maketrans(
     {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width characters

@@ -1,72 +1,144 @@
-"""Delimited text as spreadsheets and people save it."""
+"""A table as people, spreadsheets and programs save it, in delimited text or Parquet."""
 
-import csv
-import io
+import contextlib
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from raypso.errors import InputError, NoHeaderError
 from raypso.text.decoding import SAVE_AS_UTF8, UNDECODED, fold, printable, read_text
-from raypso.text.numbers import decimal_marks
+from raypso.text.delimited import split
+from raypso.text.numbers import decimal_marks, parse_quantity
 
 FORMULA_START = r"[-=+@\t\r]"  # a spreadsheet runs such text, unless an apostrophe comes before it
 
-_SEPARATORS = ",;\t| "
-_HEADER_WITHIN = 100  # rows
-_REMARKS = ("# ", "```", "End of Xyce")  # how lines start that hold no data
-
-Row = tuple[int, list[str]]  # a line number and the cells
+_WITH_UNIT = re.compile(r"(.+?)(?: ?\(([^()]+)\)| \[([^\[\]]+)\]|\[([^\[\]\d]+)\]| / (.+))")
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
+class Column:
+    heading: str
+    cells: Any  # texts; from Parquet, any values or an array of numbers
+    place: Callable[[int], str]  # of a row, for messages
+    decimal: str | None = "."  # the decimal mark, if the file shows it
+    unit: str = ""
+    name: str = ""  # the heading without its unit
+
+    def __post_init__(self) -> None:
+        parts = _WITH_UNIT.fullmatch(self.heading)
+        self.name, self.unit = filter(None, parts.groups()) if parts else (self.heading, self.unit)
+
+    def number(self, cell: Any) -> float:
+        """A cell's number. A ValueError names what is wrong."""
+        return parse_quantity(cell, self.decimal, self.unit) if isinstance(cell, str) else cell
+
+    def plain_numbers(self) -> Any:
+        """The whole column at once, if it holds nothing but numbers in their usual form. Else None."""
+        if isinstance(self.cells, np.ndarray):
+            return self.cells.astype(float)
+        try:
+            is_plain = self.decimal != "," and isinstance(self.cells[0], str)
+            return np.array(list(map(float, self.cells))) if is_plain else None
+        except (TypeError, ValueError):
+            return None
+
+    def each(self, read: Callable[[Any], Any]) -> list[Any]:
+        """The column read cell by cell. A ValueError is told with the cell's place."""
+        known: dict[str, Any] = {}
+        values = []
+        for row, cell in enumerate(self.cells.tolist() if isinstance(self.cells, np.ndarray) else self.cells):
+            try:
+                if isinstance(cell, str) and cell not in known:
+                    known[cell] = read(cell)
+                values.append(known[cell] if isinstance(cell, str) else read(cell))
+            except ValueError as error:
+                raise InputError(f"{self.place(row)}: {printable(self.name)}: {error}") from None
+        return values
+
+
+@dataclass
 class Table:
-    header: list[str]
-    rows: list[Row]  # each as long as the header
-    decimal: str | None  # the decimal mark, if the file shows it
+    path: Path
+    columns: list[Column]  # those that have not been taken
+    rows: int
+
+    def take(self, units: Mapping[str, str | None], prefixes: Sequence[str] = ()) -> dict[str, Column]:
+        """Remove and return the columns that have these names, each in its unit, or in any for None.
+
+        Exact spelling beats other letter case, and a name after one of the `prefixes` beats a bare one.
+        """
+        found: dict[str, Column] = {}
+        for is_exact, part in itertools.product((True, False), ("heading", "name")):
+            same = str if is_exact else fold
+            by_text: dict[str, list[Column]] = {}
+            for column in self.columns:
+                by_text.setdefault(same(without_apostrophe(getattr(column, part))), []).append(column)
+            for prefix, name in itertools.product((*prefixes, ""), units):
+                if name not in found and (matches := by_text.pop(same(prefix + name), None)):
+                    if matches[1:]:
+                        raise InputError(f"{self.path}: there are two columns for {name}. Keep one")
+                    column = found[name] = matches[0]
+                    if column.name != getattr(column, part):  # the brackets are the name's own: V(out)
+                        column.name, column.unit = column.heading, ""
+                    self._put_in(column, name, units[name])
+            taken = set(found.values())
+            self.columns = [column for column in self.columns if column not in taken]
+        return {name: found[name] for name in units if name in found}
+
+    def require_decoded(self) -> None:
+        if any(UNDECODED.search(column.heading) for column in self.columns):
+            raise InputError(f"{self.path}: the header has non-ASCII text, but {SAVE_AS_UTF8}")
+
+    def _put_in(self, column: Column, name: str, unit: str | None) -> None:
+        if unit is not None and column.unit and fold(column.unit) != fold(unit):
+            raise InputError(
+                f"{self.path}: the column {printable(column.heading)} names a unit, but the study has {name} "
+                f"{f'in {unit}' if unit else 'without one'}. If the numbers agree, rename it to {name}"
+            )
+        column.unit = unit or column.unit
 
 
 def read_table(
     path: Path,
-    limit: int,
-    columns: Sequence[str],
-    aliases: Collection[str] = (),
-    words: Sequence[str] = (),
+    names: Collection[str] = (),
+    prefixes: Sequence[str] = (),
+    words: Collection[str] = (),
     most_rows: int = 100_000,
+    most_bytes: int = 64 * 2**20,
     exact: bool = False,
 ) -> Table:
-    """The table under the row that names most of `columns`, or of their `aliases`.
+    """The table under the row that holds most of `names`, or without them, under the first row of names.
 
     `words` are texts expected in its cells, which can settle its code page. `exact` is for a program's
     file, in which a row with fewer cells than the header is cut short, and so is refused.
     """
-    text = read_text(path, limit, expected=[*columns, *aliases, *words])
-    known = {*map(fold, columns), *map(fold, aliases)}
-    try:
-        separator, line, header = _find_header(path, text, columns, known)
-        below = (
-            (number, cells)
-            for number, cells in _rows(text, separator if header[1:] else "\t")  # one column: 1,5 is a number
-            if number > line
-            and not (header[0].startswith(cells[0]) and _joined(cells, separator) == header)
-            and (cells[0] in words or not separator.join(cells).startswith(_REMARKS))
-        )
-        rows = list(itertools.islice(below, most_rows + 1))
-    except csv.Error as error:
-        raise InputError(f"{path} is not a CSV file: {error}") from None
-    if len(rows) > most_rows:
-        raise InputError(f"{path} has more rows than the limit of {most_rows:,}")
-    for at, (number, cells) in enumerate(rows):
-        if len(cells) != len(header) or not header[-1]:
-            rows[at] = number, _fit(cells, header, f"{path}: line {number}", exact)
-    named = [index for index, heading in enumerate(header) if fold(heading) in known]
-    values = [cells[index] for _, cells in rows for index in named]
-    marks = decimal_marks(values)
-    if not marks and separator == ";" and not any("." in value for value in values):
-        marks = {","}  # spreadsheets use semicolons where the comma marks decimals
-    return Table(header, rows, marks.pop() if len(marks) == 1 else None)
+    if _is_parquet(path):
+        return _read_parquet(path, most_rows, most_bytes)
+    text = read_text(path, most_bytes, expected=[*names, *words])
+    known = {fold(prefix + name) for prefix in ("", "'", *prefixes) for name in names}
+
+    def is_known(heading: str) -> bool:
+        return not known.isdisjoint(map(fold, (heading, Column(heading, (), str).name)))
+
+    if not (found := split(path, text, is_known if names else None, words, most_rows, exact)):
+        cause = f" It has non-ASCII text, but {SAVE_AS_UTF8}." if UNDECODED.search(text) else ""
+        example = f"of: {printable(', '.join(names))}" if names else "such as: name, load"
+        raise NoHeaderError(f"{path}: no row names the columns. Start with a header {example}.{cause}")
+    separator, header, lines, rows = found
+    cells = list(zip(*rows, strict=True)) or [()] * len(header)
+    named = [column for heading, column in zip(header, cells, strict=True) if not names or is_known(heading)]
+    decimal = _decimal_mark(list(itertools.chain(*named)), separator)
+    columns = [
+        Column(heading, column, lambda row: f"{path}: line {lines[row]}", decimal)
+        for heading, column in zip(header, cells, strict=True)
+        if heading  # the index that pandas writes has none
+    ]
+    return Table(path, columns, len(rows))
 
 
 def without_apostrophe(cell: str) -> str:
@@ -74,59 +146,37 @@ def without_apostrophe(cell: str) -> str:
     return re.sub(f"^'(?={FORMULA_START})", "", cell)
 
 
-def _find_header(
-    path: Path, text: str, columns: Sequence[str], known: set[str]
-) -> tuple[str, int, list[str]]:
-    """The separator, the header's line and its cells."""
-    declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
-    most, best = 0, None
-    for separator in declared[1] if declared else _SEPARATORS:
-        for line, cells in itertools.islice(_rows(text, separator), _HEADER_WITHIN):
-            cells = _joined(cells, separator)
-            cells[0] = cells[0] if fold(cells[0]) in known else cells[0].lstrip("# ")  # numpy.savetxt's
-            cells = cells[1:] if separator == " " and not cells[0] else cells
-            count = len(known.intersection(map(fold, cells)))
-            prose = separator == " " and count < len(cells)  # a title may mention the columns too
-            if count > most and not prose:
-                most, best = count, (separator, line, cells)
-    if best is None:
-        cause = f" It has non-ASCII text, but {SAVE_AS_UTF8}." if UNDECODED.search(text) else ""
-        names = printable(", ".join(columns))
-        raise NoHeaderError(f"{path}: no row names the columns. Start with a header of: {names}.{cause}")
-    return best
+def _decimal_mark(cells: Sequence[str], separator: str) -> str | None:
+    marks = decimal_marks(cells)
+    if not marks and separator == ";" and not any("." in cell for cell in cells):
+        return ","  # spreadsheets use semicolons where the comma marks decimals
+    return marks.pop() if len(marks) == 1 else None
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    """The rows that are not blank."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    for row in reader:
-        cells = [cell.strip() for cell in row]
-        if any(cells):
-            yield reader.line_num, cells[:-1] if separator == " " and not cells[-1] else cells
+def _is_parquet(path: Path) -> bool:
+    with contextlib.suppress(OSError):  # reading it as text says why
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(4) == b"PAR1" or path.suffix.lower() == ".parquet"
+    return False
 
 
-def _joined(cells: list[str], separator: str) -> list[str]:
-    """A header's names. A comma within brackets belongs to its name, as in Xyce's V(A,B)."""
-    if separator != ",":
-        return cells
-    names: list[str] = []
-    start = depth = 0
-    for end, cell in enumerate(cells, 1):
-        depth = max(0, depth + sum(map(cell.count, "([{")) - sum(map(cell.count, ")]}")))
-        if not depth:
-            names.append(",".join(cells[start:end]))
-            start = end
-    return names + cells[start:]  # a bracket that never closes joins nothing
+def _read_parquet(path: Path, most_rows: int, most_bytes: int) -> Table:
+    import pyarrow as pa  # slow to import, and most studies have no such file
+    import pyarrow.parquet as pq
 
-
-def _fit(cells: list[str], header: list[str], where: str, exact: bool) -> list[str]:
-    """A value beyond the header's last name is probably half of a number that a comma has split."""
-    width = max(index for index, heading in enumerate(header) if heading) + 1
-    if any(cells[width:]):
-        raise InputError(
-            f"{where} has more cells than the header's {width}. "
-            "If a comma marks decimals or thousands there, put the number in quotes"
-        )
-    if exact and len(cells) < width:
-        raise InputError(f"{where} has {len(cells)} cells, but the header has {width}")
-    return (cells + [""] * len(header))[: len(header)]
+    try:
+        with pq.ParquetFile(path) as file:
+            groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+            if file.metadata.num_rows > most_rows or sum(g.total_byte_size for g in groups) > most_bytes:
+                raise InputError(f"{path} is past the limit of {most_rows:,} rows and {most_bytes >> 20} MiB")
+            table = file.read().flatten()
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path} cannot be read as Parquet: {error}") from None
+    columns = []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        is_number = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+        cells = column.to_numpy() if is_number and not column.null_count else column.to_pylist()
+        if not name.startswith("__index"):  # pandas's
+            columns.append(Column(name, cells, lambda row: f"{path}: row {row + 1}"))
+    return Table(path, columns, len(table))

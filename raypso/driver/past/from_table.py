@@ -4,7 +4,6 @@ import contextlib
 import json
 import math
 import re
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from raypso.algorithms.ordering import Array
 from raypso.driver.past.records import (
+    MOST_ROWS,
     NO_SCENARIO,
     Reading,
     Records,
@@ -20,87 +20,136 @@ from raypso.driver.past.records import (
     scenario_values,
     todays_scenario,
 )
-from raypso.driver.past.sheet import Headings, Sheet, read_sheet, sort_headings
 from raypso.driver.search.cache import design_keys
 from raypso.errors import InputError
 from raypso.store.provenance import Source, listed
-from raypso.study.goal import SKIPPED, Column
-from raypso.study.guesses_file import read_cell
+from raypso.study.goal import SKIPPED
+from raypso.study.guesses_file import PREFIXES, read_cell, read_designs, take_variables
 from raypso.study.labels import Labelled
 from raypso.study.study import Study
 from raypso.study.variables import Variable
 from raypso.text.decoding import fold, printable
-from raypso.text.numbers import parse_quantity
-from raypso.text.table import without_apostrophe
+from raypso.text.numbers import STARTS_AS_NUMBER
+from raypso.text.table import Column, without_apostrophe
 
+MOST_BYTES = 256 * 2**20  # of a CSV file, or of a Parquet file once it is unpacked
+
+# The columns of an export that are neither variables nor outputs. `value` may be an output too.
+_BOOKKEEPING = {
+    *("id", "design", "scenario", "scenario_index", "status", "value", "feasible", "violation"),
+    *("island", "particle", "worker", "node", "started", "finished", "error", "position", "outcome"),
+    *("warning", "stale", "source", "can_win", "verified", "simulated"),
+}
+_ELEMENT = re.compile(r"(.*?\S)\[(.+)\]", re.DOTALL)
 _FAILED = {"failed", "fail", "failure", "error", "timeout", "crashed", "aborted"}  # in a `status` column
 _BOOLS = {"true": True, "false": False}
-_LIKE_A_NUMBER = re.compile(r"[-+−]?[.,]?\d")
+
+Parts = dict[str | None, Column]  # of an output: a column for each element's label, or one under None
+
+
+class _Columns:
+    """What each column of a file stands for in a study."""
+
+    def __init__(self, path: Path, study: Study) -> None:
+        goal = study.goal
+        table = read_designs(path, study.space, goal.keys, most_rows=MOST_ROWS, most_bytes=MOST_BYTES)
+        if not table.rows:
+            raise InputError(f"{path} has a header but no rows")
+        self.rows, everything = table.rows, table.columns
+        is_export = {"id", "status", "feasible"} <= {fold(column.heading) for column in everything}
+        self.variables = take_variables(table, study.space)
+        self.scenario_values = table.take(dict.fromkeys(scenario_values(study)), ["scenario."])
+        self.marks = table.take(dict.fromkeys(_BOOKKEEPING - {"value"})) if is_export else {}
+        judged = table.take({name: goal.unit(name) for name in goal.keys}, ["outputs."])
+        self.marks |= table.take(dict.fromkeys(["scenario", "status", "stale", *["value"] * is_export]))
+        self.outputs: dict[str, Parts] = {name: {None: column} for name, column in judged.items()}
+        self.removed: list[Column] = []  # variables of an export that the study no longer has
+        taken = {column for columns in self.variables.values() for column in columns}
+        last_variable = max((at for at, column in enumerate(everything) if column in taken), default=0)
+        among_variables = set(everything[: last_variable * is_export])
+        for column in table.columns:
+            if column.heading.startswith(PREFIXES) or column in among_variables:
+                self.removed.append(column)
+            else:
+                self._add_output(column, study)
+        if study.space.variables.keys() - self.variables.keys() or goal.keys.keys() - self.outputs.keys():
+            table.require_decoded()
+
+    def _add_output(self, column: Column, study: Study) -> None:
+        heading = column.heading.removeprefix("'").removeprefix("outputs.")
+        name, label = heading.encode(errors="replace").decode(), None
+        if element := _ELEMENT.fullmatch(name):
+            name, label = element.groups()
+            name = next((key for key in study.goal.keys if fold(key) == fold(name)), name)
+        if name in study.space.variables and label is not None:  # a vector that was longer then
+            self.removed.append(column)
+        elif name not in study.goal.derived:
+            column.unit = study.goal.unit(name)
+            self.outputs.setdefault(name, {}).setdefault(label, column)
+
+
+def holds_outputs(path: Path, study: Study) -> bool:
+    return any(map(study.goal.judges, _Columns(path, study).outputs))
 
 
 def read_table_file(path: Path, name: str, study: Study) -> Reading:
-    sheet, variables = read_sheet(path, study), study.space.variables
-    headings, source = sort_headings(sheet, study), Source(name, None)
-    absent = [name for name in variables if name not in headings.variables]
+    columns, source, space = _Columns(path, study), Source(name, None), study.space
+    absent = [name for name in space.variables if name not in columns.variables]
     # People leave out what is constant or computed, and that is no change of the model.
-    added = [name for name in absent if study.space.free[study.space.spans[name]].any()]
-    source.names = changed_names("variable", [sheet.header[index] for index in headings.removed], added)
+    added = [name for name in absent if space.free[space.spans[name]].any()]
+    source.names = changed_names("variable", [column.heading for column in columns.removed], added)
 
-    values = assumed_values(study, len(sheet))
-    for name, indices in headings.variables.items():
-        columns = [_variable_column(sheet, index, variables[name]) for index in indices]
-        values[:, study.space.spans[name]] = np.column_stack(columns)
-    removed = [_codes(sheet.columns[index]) for index in headings.removed]
-    outputs = {
-        name: _output(sheet, parts, _unit_if_needed(study, name)) for name, parts in headings.outputs.items()
-    }
+    values = assumed_values(study, columns.rows)
+    for name, elements in columns.variables.items():
+        values[:, space.spans[name]] = np.transpose([_variable(c, space.variables[name]) for c in elements])
+    removed = [np.unique(c.each(str), return_inverse=True)[1].astype(float) for c in columns.removed]
+    unused = [name for name in columns.outputs if not study.goal.judges(name) and name != SKIPPED]
+    marks = {"were stale when they were exported": ("stale", {"true"}), "failed": ("status", _FAILED)}
     records = Records(
         values,
-        outputs,
-        _scenarios(sheet, headings, study, source),
+        {name: _output(parts, name not in unused) for name, parts in columns.outputs.items()},
+        _scenarios(columns, study, source),
         left_out={
-            "were stale when they were exported": _is_among(sheet, headings.stale, {"true"}),
-            "failed": _is_among(sheet, headings.status, _FAILED),
+            reason: np.isin(columns.marks[mark].each(lambda cell: str(cell).lower()), list(words))
+            for reason, (mark, words) in marks.items()
+            if mark in columns.marks
         },
         removed=np.array(design_keys(np.column_stack(removed))) if removed else None,
     )
-    if unused := [printable(name) for name in outputs if _unit_if_needed(study, name) is None]:
-        source.notes.append(f"Columns that this study does not use: {listed(unused)}.")
+    if unused:
+        source.notes.append(f"Columns that this study does not use: {listed(list(map(printable, unused)))}.")
     return Reading(source, [records], absent)
 
 
-def _unit_if_needed(study: Study, output: str) -> str | None:
-    """An output's unit, or None if the study does not use it, so that it need not be readable."""
-    return study.goal.unit(output) if study.goal.judges(output) or output == SKIPPED else None
-
-
-def _variable_column(sheet: Sheet, index: int, variable: Variable) -> Array:
-    cells = sheet.columns[index]
-    if variable.kind in ("real", "int") and (numbers := _plain_numbers(cells, sheet.decimal)) is not None:
+def _variable(column: Column, variable: Variable) -> Array:
+    if variable.kind in ("real", "int") and (numbers := column.plain_numbers()) is not None:
         return numbers
     is_number = variable.kind in ("real", "int") or variable.numeric_choices
 
     def read(cell: Any) -> float:
         try:
-            return read_cell(cell, variable, sheet.decimal)
+            return read_cell(cell, variable, column)
         except ValueError:
-            if is_number and isinstance(cell, str) and _LIKE_A_NUMBER.match(cell):
-                parse_quantity(
-                    cell, sheet.decimal, variable.unit
-                )  # raises unless it is a number that is no choice
+            if is_number and STARTS_AS_NUMBER.match(str(cell)):
+                column.number(cell)  # raises unless it is a number that is no choice
             return math.nan
 
-    return np.array(_each(sheet, index, read), float)
+    return np.array(column.each(read), float)
 
 
-def _output(sheet: Sheet, parts: dict[str | None, int], unit: str | None) -> Column:
-    """`parts` has one column under None, or a column for each element under its label."""
+def _output(parts: Parts, is_needed: bool) -> Any:
+    """One that the study does not need may hold numbers that cannot be read."""
+
+    def read(column: Column) -> Any:
+        numbers = column.plain_numbers()
+        return column.each(lambda cell: _cell(cell, column, is_needed)) if numbers is None else numbers
+
     if None in parts:
-        return _output_column(sheet, parts[None], unit)
+        return read(parts[None])
     labels = tuple(map(str, parts))
     is_labelled = labels != tuple(map(str, range(len(labels))))
     vectors: list[Any] = []
-    for row in zip(*(_output_column(sheet, index, unit) for index in parts.values()), strict=True):
+    for row in zip(*map(read, parts.values()), strict=True):
         cells = list(row)
         while cells and cells[-1] is None and not is_labelled:  # an export pads a shorter vector
             cells.pop()
@@ -109,13 +158,7 @@ def _output(sheet: Sheet, parts: dict[str | None, int], unit: str | None) -> Col
     return vectors
 
 
-def _output_column(sheet: Sheet, index: int, unit: str | None) -> Column:
-    if (numbers := _plain_numbers(sheet.columns[index], sheet.decimal)) is not None:
-        return numbers
-    return _each(sheet, index, lambda cell: _output_cell(cell, sheet.decimal, unit))
-
-
-def _output_cell(cell: Any, decimal: str | None, unit: str | None) -> Any:
+def _cell(cell: Any, column: Column, is_needed: bool = True) -> Any:
     if cell is None or isinstance(cell, bool):
         return cell
     if not isinstance(cell, str):
@@ -128,56 +171,19 @@ def _output_cell(cell: Any, decimal: str | None, unit: str | None) -> Any:
         with contextlib.suppress(TypeError, ValueError, RecursionError):
             return np.array(json.loads(cell), float).ravel().tolist()
     try:
-        return parse_quantity(cell, decimal, unit or "")
+        return column.number(cell)
     except ValueError:
-        if unit is not None and _LIKE_A_NUMBER.match(cell):
+        if is_needed and STARTS_AS_NUMBER.match(cell):
             raise
         return without_apostrophe(cell).encode(errors="replace").decode()
 
 
-def _plain_numbers(cells: Sequence[Any], decimal: str | None) -> Array | None:
-    """The whole column at once, if it holds nothing but numbers in their usual form."""
-    if isinstance(cells, np.ndarray):
-        return cells
-    if decimal == "," or not isinstance(cells[0], str):
-        return None
-    try:
-        return np.array(list(map(float, cells)))
-    except (TypeError, ValueError):
-        return None
-
-
-def _each(sheet: Sheet, index: int, read: Callable[[Any], Any]) -> list[Any]:
-    """A column read cell by cell. A ValueError is told with the cell's place."""
-    cells = sheet.columns[index]
-    known: dict[str, Any] = {}
-    column = []
-    for row, cell in enumerate(cells.tolist() if isinstance(cells, np.ndarray) else cells):
-        try:
-            if isinstance(cell, str) and cell not in known:
-                known[cell] = read(cell)
-            column.append(known[cell] if isinstance(cell, str) else read(cell))
-        except ValueError as error:
-            raise InputError(f"{sheet.place(row)}: {printable(sheet.header[index])}: {error}") from None
-    return column
-
-
-def _codes(cells: Sequence[Any]) -> Array:
-    return np.unique(list(map(str, cells)), return_inverse=True)[1].astype(float)
-
-
-def _is_among(sheet: Sheet, index: int | None, words: set[str]) -> Array:
-    if index is None:
-        return np.zeros(len(sheet), bool)
-    return np.array(_each(sheet, index, lambda cell: str(cell).lower() in words))
-
-
-def _scenarios(sheet: Sheet, headings: Headings, study: Study, source: Source) -> Array:
+def _scenarios(columns: _Columns, study: Study, source: Source) -> Array:
     """Each row's scenario: by its values if the table has them all, or else by its name."""
-    today, given = study.scenarios, headings.scenario_values
+    today, given = study.scenarios, columns.scenario_values
     has_values = today and not today.samples and given and len(given) == len(today.value_names)
-    if headings.scenario is not None and not has_values:
-        names = _each(sheet, headings.scenario, lambda cell: fold(without_apostrophe(str(cell))))
+    if "scenario" in columns.marks and not has_values:
+        names = columns.marks["scenario"].each(lambda cell: fold(without_apostrophe(str(cell))))
         if today:
             indices = {fold(today.name(index)): index for index in range(len(today))}
         else:
@@ -186,17 +192,16 @@ def _scenarios(sheet: Sheet, headings: Headings, study: Study, source: Source) -
         return np.array([indices.get(name, NO_SCENARIO) for name in names])
     source.names += changed_names("scenario value", given, scenario_values(study))
     if not today or not given:
-        return np.full(len(sheet), todays_scenario(today, {}, None, {}))
-    columns = [_scenario_column(sheet, index, today[0].values.get(name)) for name, index in given.items()]
+        return np.full(columns.rows, todays_scenario(today, {}, None, {}))
+    cells = [_scenario_values(column, today[0].values.get(name)) for name, column in given.items()]
     found: dict[str, int] = {}
-    for row in zip(*columns, strict=True):
+    for row in zip(*cells, strict=True):
         if repr(row) not in found:
             values = {name: cell for name, cell in zip(given, row, strict=True) if cell is not None}
             found[repr(row)] = todays_scenario(today, values, None, dict.fromkeys(given))
-    return np.array([found[repr(row)] for row in zip(*columns, strict=True)])
+    return np.array([found[repr(row)] for row in zip(*cells, strict=True)])
 
 
-def _scenario_column(sheet: Sheet, index: int, example: Any) -> list[Any]:
-    if isinstance(example, str):
-        return _each(sheet, index, lambda cell: without_apostrophe(str(cell)))
-    return _each(sheet, index, lambda cell: _output_cell(cell, sheet.decimal, unit=""))
+def _scenario_values(column: Column, example: Any) -> list[Any]:
+    is_text = isinstance(example, str)
+    return column.each(lambda cell: without_apostrophe(str(cell)) if is_text else _cell(cell, column))

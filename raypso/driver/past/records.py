@@ -67,7 +67,7 @@ def numbers_for(variable: Variable, cells: Sequence[Any]) -> Array:
     numbers = np.full(len(cells), np.nan)
     for index, cell in enumerate(cells):
         with contextlib.suppress(ValueError):
-            numbers[index] = read_cell(cell, variable, ".")
+            numbers[index] = read_cell(cell, variable)
     return numbers
 
 

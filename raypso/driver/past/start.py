@@ -6,9 +6,9 @@ from pathlib import Path
 
 from raypso.driver.past.edits import check_inputs
 from raypso.driver.past.fingerprint import fingerprint
+from raypso.driver.past.from_table import holds_outputs
 from raypso.driver.past.history import HistoryLoader, with_past_guesses
 from raypso.driver.past.rerun import Rerun, retry_failures
-from raypso.driver.past.sheet import read_sheet, sort_headings
 from raypso.driver.recorder import Recorder
 from raypso.driver.search.population import seeded
 from raypso.errors import InputError
@@ -33,8 +33,7 @@ def _suggest_history(study: Study) -> None:
     run = study.settings.run
     if isinstance(run.x0, str) and not run.history:
         with contextlib.suppress(InputError):
-            sheet = read_sheet(study.folder / run.x0, study)
-            if any(map(study.goal.judges, sort_headings(sheet, study).outputs)):
+            if holds_outputs(study.folder / run.x0, study):
                 logger.warning(
                     "run.x0: %s also holds outputs, but guesses are simulated again. To use its results "
                     "instead, give it as run.history, or with --from.",

@@ -212,7 +212,7 @@ class Reader:
             if tables.is_hspice(text):
                 return tables.hspice(text)
             if names and self.results.suffix.lower() in _TABLES and not _LONE_NUMBER.fullmatch(text.strip()):
-                return tables.delimited(folder / self.results, text, RESULTS_BYTES, names)
+                return tables.delimited(folder / self.results, RESULTS_BYTES, names)
         except InputError as error:
             if not isinstance(error, NoHeaderError) or not ("=" in text or "{" in text or self._patterns):
                 raise EvaluationError(f"{self._key}.results: {error}") from None

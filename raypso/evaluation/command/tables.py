@@ -8,10 +8,8 @@ from typing import Any
 from raypso.errors import InputError
 from raypso.text.decoding import fold
 from raypso.text.numbers import parse_number
-from raypso.text.table import read_table
+from raypso.text.table import Column, read_table
 
-_HEAD = 2**16  # characters, in which the header lies
-_ALIGNED = re.compile(r"^(.+)\n(?=([-+\d .eEdD]+)$)", re.MULTILINE)
 _HSPICE_SCALES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3}
 _HSPICE_SCALES |= {"k": 3, "x": 6, "meg": 6, "g": 9, "t": 12}
 _HSPICE_NUMBER = re.compile(
@@ -19,18 +17,9 @@ _HSPICE_NUMBER = re.compile(
 )
 
 
-def delimited(path: Path, text: str, limit: int, names: Sequence[str]) -> dict[str, Any]:
+def delimited(path: Path, limit: int, names: Sequence[str]) -> dict[str, Any]:
     """The columns under the row that names most of `names`. Raises InputError if there is no such table."""
-    # Where only spaces separate the cells, a header is told from a title by the row of numbers under it.
-    aligned = next((line[1].split() for line in _ALIGNED.finditer(text[:_HEAD]) if _fits(line)), [])
-    is_header = set(map(fold, names)).intersection(map(fold, aligned))
-    table = read_table(path, limit, names, aligned if is_header else (), exact=True)
-    columns = [(name, [cells[index] for _, cells in table.rows]) for index, name in enumerate(table.header)]
-    return dict(_parsed(columns, table.decimal))
-
-
-def _fits(lines: re.Match[str]) -> bool:
-    return len(lines[1].split()) == len(lines[2].split())
+    return dict(_parsed(read_table(path, names, most_bytes=limit, exact=True).columns))
 
 
 def is_hspice(text: str) -> bool:
@@ -45,7 +34,7 @@ def hspice(text: str) -> dict[str, Any]:
     cells = [_unscaled(word) for word in words[width:]]
     if not width or len(cells) % width:
         raise InputError(f"its {width} names do not fit its {len(cells)} values")
-    return dict(_parsed([(name, cells[index::width]) for index, name in enumerate(words[:width])], "."))
+    return dict(_parsed([Column(name, cells[at::width], str) for at, name in enumerate(words[:width])]))
 
 
 def _unscaled(word: str) -> str:
@@ -53,15 +42,15 @@ def _unscaled(word: str) -> str:
     return f"{match[1]}e{_HSPICE_SCALES[match[2].lower()]}" if match and match[2] else word
 
 
-def _parsed(columns: Sequence[tuple[str, list[str]]], decimal: str | None) -> Iterator[tuple[str, Any]]:
-    seen: dict[str, list[str]] = {}
-    for name, cells in columns:
+def _parsed(columns: Sequence[Column]) -> Iterator[tuple[str, Any]]:
+    seen: dict[str, Sequence[str]] = {}
+    for column in columns:
         try:
-            if seen.setdefault(fold(name), cells) != cells:
+            if seen.setdefault(fold(column.heading), column.cells) != column.cells:
                 raise ValueError("several columns have that name")
-            if not cells:
+            if not column.cells:
                 raise ValueError("its column has no rows")
-            numbers = [parse_number(cell, decimal) for cell in cells]
-            yield name, numbers[0] if len(numbers) == 1 else numbers
+            numbers = [parse_number(cell, column.decimal) for cell in column.cells]
+            yield column.heading, numbers[0] if len(numbers) == 1 else numbers
         except ValueError as error:
-            yield name, error
+            yield column.heading, error
