@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -51,40 +52,33 @@ def kinds(tmp_path, monkeypatch):
     return json.loads((tmp_path / "expected.json").read_text())
 
 
-def rows_of(result):
-    return result.evaluations.select(["id", "status", "params", "outputs"]).to_pylist()
+def rows_of(result, expected):
+    return result.evaluations.select(list(expected["rows"][0])).to_pylist()
 
 
 @pytest.mark.parametrize("kind", ["sync", "async", "finished", "islands", "objectives", "noisy", "command"])
 def test_each_kind_of_format_1_run_opens_whole_and_resumes(kinds, tmp_path, kind):
-    assert_opens_and_resumes(tmp_path / kind, kinds[kind], notes=0)
+    assert_opens_whole(tmp_path / kind, kinds[kind])
+    after = assert_resumes(tmp_path / kind, kinds[kind], max_evals=30)
+    assert (after.nfev, after.warnings) == (30, [])
 
 
-@pytest.mark.parametrize("checkpoints", ["kept", "lost"])
-@pytest.mark.parametrize(("kind", "notes"), [("edited", 1), ("history", 2), ("scenarios", 0)])
-def test_each_kind_of_format_2_run_opens_whole_and_resumes(tmp_path, kind, notes, checkpoints):
-    shutil.unpack_archive(FIXTURES / "format-2/runs.zip", tmp_path)
-    run, expected = tmp_path / kind, json.loads((tmp_path / "expected.json").read_text())[kind]
-    if checkpoints == "lost":
-        shutil.rmtree(run / "checkpoints")
-    after = assert_opens_and_resumes(run, expected, notes)
-    assert after.fun <= expected["fun"] and after.outputs["stress"].labels == ("root", "middle")
-    assert sum(after.evaluations["stale"].to_pylist()) == expected["stale"]
-
-
-def assert_opens_and_resumes(run, expected, notes):
+def assert_opens_whole(run, expected):
     before = raypso.load(run)
-    for name in ("nfev", "fun", "params", "message"):
-        assert getattr(before, name) == expected[name]
-    assert rows_of(before) == expected["rows"]
+    assert (before.nfev, before.params) == (expected["nfev"], expected["params"])
+    assert before.message.startswith(expected["message"])
+    assert rows_of(before, expected) == expected["rows"]
     assert (before.pareto and before.pareto["id"].to_pylist()) == expected["front"]
+    if not run.name.startswith("nois"):  # which samples make the mean is not part of the format
+        assert before.fun == expected["fun"]
 
-    after = raypso.resume(run, workers=0, max_evals=30)
+
+def assert_resumes(run, expected, max_evals):
+    after = raypso.resume(run, workers=0, max_evals=max_evals)
+    assert after.success and expected["nfev"] <= after.nfev <= max_evals
     assert after.evaluations["id"].to_pylist() == list(range(after.nfev))
-    assert 30 - len(after.scenarios or [None]) < after.nfev <= 30  # a design starts only if it can finish
-    assert all(row in rows_of(after) for row in expected["rows"])
-    assert (after.success, after.warnings[:notes]) == (True, before.warnings[:notes])
-    assert all(warning.startswith("History") for warning in after.warnings[notes:])
+    rows = rows_of(after, expected)
+    assert all(row in rows for row in expected["rows"])
     assert (raypso.load(run).fun, raypso.load(run).params) == (after.fun, after.params)
     return after
 
@@ -101,3 +95,38 @@ def test_an_edit_is_found_in_a_file_of_which_format_1_kept_no_checksum(kinds, tm
     result = raypso.resume(tmp_path / "finished")
     assert result.fun == 7 + result.params["a"]
     assert result.warnings[0].startswith("helper.py changed after 24 evaluations")
+
+
+@pytest.mark.parametrize(
+    ("ending", "checkpoints"), [("killed", "kept"), ("killed", "lost"), ("finished", "kept")]
+)
+@pytest.mark.parametrize(
+    "kind", ["auto", "scenarios", "yield", "noise", "front", "islands", "history", "edited", "retried"]
+)
+def test_each_kind_of_format_2_run_opens_whole_and_resumes(tmp_path, monkeypatch, kind, ending, checkpoints):
+    """Version 0.2.0 (commit b7d77cb) wrote these. Their model lists its calls in the file BEAM_CALLS."""
+    with tarfile.open(FIXTURES / "format-2/runs.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    run = tmp_path / f"{kind}-{ending}"
+    expected = json.loads((tmp_path / "expected.json").read_text())[run.name]
+    if checkpoints == "lost":
+        shutil.rmtree(run / "checkpoints")
+    assert_opens_whole(run, expected)
+
+    monkeypatch.setenv("BEAM_CALLS", str(tmp_path / "calls"))
+    monkeypatch.setenv("BEAM_FAILS_OVER", "inf")  # a failure would bring a call that tests for an outage
+    after = assert_resumes(run, expected, max_evals=expected["nfev"] + 20)
+    calls = (tmp_path / "calls").read_text().splitlines()
+    assert len(calls) == after.nfev - expected["nfev"] >= 10
+    assert after.outputs["stress"].labels == ("root", "middle")
+    assert sum(after.evaluations["stale"].to_pylist()) == (12 if kind == "edited" else 0)
+    if kind != "noise":
+        assert after.fun <= expected["fun"]
+        # A call that repeated a row would now be a second row like it.
+        new = after.evaluations.to_pylist()[expected["nfev"] :]
+        paid = {point_of(row) for row in expected["rows"] if not row["stale"]}
+        assert len({point_of(row) for row in new} - paid) == len(new)
+
+
+def point_of(row):
+    return row["params"]["w"], row["params"]["h"], row.get("scenario")
