@@ -66,13 +66,6 @@ class Algorithm(Stateful):
         """A point in the unit cube for each of these slots."""
         raise NotImplementedError
 
-    def take_model_data(self, x: Array, outcomes: Array, elements: Array) -> None:
-        """Take evaluations as data for models. Each comes once, before it is told, if it ever is.
-
-        An outcome holds only the worst element of a constrained vector. `elements` has a column for each,
-        scaled alike, with NaN where one is unknown. A past evaluation's x may lie outside the cube.
-        """
-
     def tell(self, ids: Array, x: Array, outcomes: Array) -> None:
         """Take results. x is what was evaluated, which need not be what was proposed.
 
@@ -80,13 +73,6 @@ class Algorithm(Stateful):
         """
         self.remember(ids, x, outcomes)
         self.idle = np.concatenate((self.idle, ids))
-
-    def take_revised_outcomes(self, x: Array, outcomes: Array, elements: Array) -> None:
-        """Take better figures for points that were told before, as when more of their scenarios are known."""
-        rows = {design.tobytes(): row for row, design in enumerate(self.task.snap(x))}
-        found = np.array([rows.get(design.tobytes(), -1) for design in self.task.snap(self.p)])
-        if len(ids := np.flatnonzero(found >= 0)):
-            self.overwrite(ids, self.p[ids], outcomes[found[ids]])
 
     def remember(self, ids: Array, x: Array, outcomes: Array) -> Array:
         """Update these particles' bests where they are strictly improved, and say where."""

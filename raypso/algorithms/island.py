@@ -9,6 +9,7 @@ from typing import NamedTuple
 from threadpoolctl import ThreadpoolController
 
 from raypso.algorithms.algorithm import Algorithm
+from raypso.algorithms.observations import Observations, deliver
 from raypso.algorithms.ordering import Array
 
 Scored = tuple[Array, Array]  # points and their outcomes
@@ -29,23 +30,13 @@ class Pace(NamedTuple):
     evaluation_seconds: float = 0.0
 
 
-class Observed(NamedTuple):
-    x: Array
-    outcomes: Array
-    elements: Array
-
-
 class Request(NamedTuple):
-    ids: Array
-    x: Array
-    outcomes: Array
+    observations: Observations
     asked: int
     pace: Pace
-    observed: Observed | None = None
     best: Scored | None = None  # for a group of a swarm
-    arrivals: tuple[Array, Array, str] | None = None  # migrants, and who is replaced
+    replace: str = "worst"  # which bests give way to arrivals
     departures: tuple[int, str] | None = None  # how many leave, and who
-    revised: Observed | None = None  # better figures for points that it was told of
 
 
 class Reply(NamedTuple):
@@ -57,7 +48,7 @@ class Reply(NamedTuple):
 
 
 def turn(algorithm: Algorithm, request: Request) -> Reply:
-    """Observe, tell, migrate, ask. The same request to the same state gives the same reply in any process."""
+    """Observe, migrate, ask. The same request to the same state gives the same reply in any process."""
     if not algorithm.uses_blas:
         return _turn(algorithm, request)
     with one_thread():
@@ -71,18 +62,12 @@ def one_thread() -> AbstractContextManager[object]:
 
 def _turn(algorithm: Algorithm, request: Request) -> Reply:
     algorithm.progress, algorithm.allowance, algorithm.evaluation_seconds = request.pace
-    if request.observed:
-        algorithm.take_model_data(*request.observed)
-    if len(request.ids):
-        algorithm.tell(request.ids, request.x, request.outcomes)
+    if len((observations := request.observations).x):
+        deliver(algorithm, observations, request.replace)
     emigrants = algorithm.emigrants(*request.departures) if request.departures else None
-    if request.arrivals:
-        algorithm.adopt(*request.arrivals)
-    if request.revised:
-        algorithm.take_revised_outcomes(*request.revised)
     if request.best:
         algorithm.share(*request.best)
-    ids, x = algorithm.ask(request.asked) if request.asked else (request.ids[:0], request.x[:0])
+    ids, x = algorithm.ask(request.asked) if request.asked else (observations.slots[:0], observations.x[:0])
     return Reply(ids, x, emigrants, algorithm.describe(), algorithm.out_of_points)
 
 

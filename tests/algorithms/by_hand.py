@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from raypso.algorithms.observations import RESULT, Observations, deliver
 from raypso.algorithms.registry import create
 from raypso.algorithms.task import Block, Task
 
@@ -54,3 +55,13 @@ def step(swarm, values=None, x=None):
         outcomes[: len(values), 1] = values[: len(ids)]
     swarm.tell(ids, evaluated, outcomes)
     return proposed.squeeze(1) if proposed.shape[1] == 1 else proposed
+
+
+def hand(algorithm, role, x, outcomes, slots=-1):
+    """Observations of one role, through the algorithm's one door."""
+    roles, slots = np.full(len(x), role), np.broadcast_to(slots, len(x))
+    deliver(algorithm, Observations(roles, slots, x, outcomes, np.empty((len(x), 0))))
+
+
+def tell(algorithm, ids, x, outcomes):
+    hand(algorithm, RESULT, x, outcomes, ids)

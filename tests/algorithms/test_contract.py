@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal, assert_equal
 
 from raypso import functions
+from raypso.algorithms.observations import ARRIVAL
 from raypso.algorithms.operators import OPERATORS
 from raypso.algorithms.ordering import best, failed
 from raypso.algorithms.registry import REGISTRY, create
@@ -14,6 +15,7 @@ from raypso.algorithms.sampling import SAMPLERS
 from raypso.algorithms.task import Block, Task
 from raypso.algorithms.topology import TOPOLOGIES
 from raypso.errors import InputError
+from tests.algorithms.by_hand import hand, tell
 
 SPACES = {
     "real": (Block("real", 6),),
@@ -102,7 +104,7 @@ def drive(algorithm, turns, seed=0, out=None, judge=evaluate):
         proposed.append(x.copy())
         ids = dice.permutation(list(out))[: dice.integers(1, len(out) + 1)]
         x = np.array([out.pop(slot) for slot in ids])
-        algorithm.tell(ids, x, judge(algorithm.task, x))
+        tell(algorithm, ids, x, judge(algorithm.task, x))
     return np.concatenate(proposed), out
 
 
@@ -148,7 +150,7 @@ def test_the_best_is_true_to_the_point_that_was_told(case):
     for _ in range(4):
         ids, x = algorithm.ask(algorithm.slots)
         told.append(dice.random(x.shape))
-        algorithm.tell(ids, told[-1].copy(), evaluate(algorithm.task, told[-1]))
+        tell(algorithm, ids, told[-1].copy(), evaluate(algorithm.task, told[-1]))
     x = np.concatenate(told)
     sent, outcomes = algorithm.emigrants(4, "best")
     assert_array_equal(outcomes, evaluate(algorithm.task, sent))
@@ -160,7 +162,7 @@ def test_a_better_migrant_becomes_the_best(case):
     algorithm = case.start(sync=False)
     _, out = drive(algorithm, 6)
     migrant, outcome = np.linspace(0, 1, algorithm.task.dimensions)[None], np.array([[0, -1.0, -1]])
-    algorithm.adopt(migrant, outcome, "worst")
+    hand(algorithm, ARRIVAL, migrant, outcome)
     assert_equal(algorithm.emigrants(1, "best"), (migrant, outcome))
     drive(algorithm, 6, out=out)
 
@@ -173,7 +175,7 @@ def test_it_beats_random_search(case):
         algorithm.progress = len(found) / budget
         ids, x = algorithm.ask(algorithm.slots)
         values = value(algorithm.task, x)
-        algorithm.tell(ids, x, np.column_stack((np.zeros(len(x)), values)))
+        tell(algorithm, ids, x, np.column_stack((np.zeros(len(x)), values)))
         found += values.tolist()
     samples = value(algorithm.task, np.random.default_rng(0).random((9 * budget, algorithm.task.dimensions)))
     assert min(found) < np.median(samples.reshape(9, budget).min(axis=1))

@@ -4,22 +4,25 @@ import numpy as np
 import pytest
 
 import raypso
-from raypso.algorithms.algorithm import Algorithm
+from raypso.algorithms.observations import ARRIVAL, EVIDENCE, RESULT, Proposer
 
-SEEN = []
+SEEN, ARRIVED = [], []
 
 
 @dataclass(eq=False)
-class Observer(Algorithm):
+class Observer(Proposer):
     def propose(self, ids):
         return self.rng.random((len(ids), self.task.dimensions))
 
-    def take_model_data(self, x, outcomes, elements):
-        SEEN.extend(zip([self] * len(x), map(tuple, x), elements.tolist(), strict=True))
-
-    def tell(self, ids, x, outcomes):
-        assert set(map(tuple, x)) <= {point for who, point, _ in SEEN if who is self}
-        super().tell(ids, x, outcomes)
+    def observe(self, observations, replace):
+        evidence = observations.of(EVIDENCE)
+        SEEN.extend(
+            (self, tuple(x), row) for x, row in zip(evidence.x, evidence.elements.tolist(), strict=True)
+        )
+        own = {point for who, point, _ in SEEN if who is self}
+        assert set(map(tuple, observations.of(RESULT).x)) <= own
+        ARRIVED.extend(set(map(tuple, observations.of(ARRIVAL).x)) - own)
+        super().observe(observations, replace)
 
 
 def drive(outputs, shuffle=0, **settings):
@@ -60,7 +63,6 @@ def test_the_order_of_arrival_does_not_matter_even_if_a_vector_varies_in_length(
     assert drive(ragged, 1, mode="sync") == drive(ragged, 2, mode="sync")
 
 
-def test_an_island_observes_a_migrant_once():
-    drive(loads, mode="sync", islands={"count": 2, "migrate_every": 1})
-    pairs = [(id(who), x) for who, x, _ in SEEN]
-    assert len(pairs) == len(set(pairs)) > len({x for _, x in pairs})
+def test_an_island_observes_the_designs_of_its_neighbour():
+    seen = drive(loads, mode="sync", islands={"count": 2, "migrate_every": 1})
+    assert ARRIVED and set(ARRIVED) <= set(dict(seen))

@@ -23,9 +23,13 @@ class Effort(Stateful):
         self._given = given
         self._usual = min(USUAL * max(1, dimensions / USUAL_DIMENSIONS), LARGEST_DEFAULT)
         self.results = 0
-        self.rate = self._usual if given is None else given
+        self.default = self._usual
         self.unbroken = 0.0  # seconds spent since the last results came
         self.pause = 0.0  # the mean of those, weighted by their length
+
+    @property
+    def rate(self) -> float:
+        return self.default if self._given is None else self._given
 
     @property
     def scale(self) -> float:
@@ -40,15 +44,13 @@ class Effort(Stateful):
         if self.unbroken:
             self.pause += (self.unbroken - self.pause) * self.unbroken / (self.unbroken + PAUSES * self.pause)
             self.unbroken = 0.0
-        if self._given is not None:
-            return
-        self.rate = max(LEAST_DEFAULT, self._usual * EARLY / max(EARLY, self.results))
+        rate = max(LEAST_DEFAULT, self._usual * EARLY / max(EARLY, self.results))
         if evaluation_seconds:
             # A pause idles the worker that asked, and for half its length each that finishes meanwhile.
             waiting = 1 + self.pause / (2 * max(allowance, 1e-9))
-            measured = max(IDLE_SHARE * evaluation_seconds / waiting, min(self.rate, LEAST_MEASURED))
-            self.rate = min(measured, MOST_MEASURED * self.rate)
-        self.rate = min(self.rate, DRIVER_SHARE * allowance)
+            measured = max(IDLE_SHARE * evaluation_seconds / waiting, min(rate, LEAST_MEASURED))
+            rate = min(measured, MOST_MEASURED * rate)
+        self.default = min(rate, DRIVER_SHARE * allowance)
 
 
 class Account(Stateful):
@@ -67,7 +69,7 @@ class Account(Stateful):
 
     def affords(self, seconds: float) -> bool:
         """A full account affords anything, and is then in debt."""
-        return self.seconds >= min(seconds, self._most())
+        return self._effort.rate > 0 and self.seconds >= min(seconds, self._most())
 
     def spend(self, seconds: float) -> None:
         self.seconds -= seconds

@@ -5,10 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from raypso.algorithms.algorithm import Algorithm
 from raypso.algorithms.auto.additive.search import AdditiveMoves
 from raypso.algorithms.auto.allocation import Allocation
-from raypso.algorithms.auto.dataset import ELSEWHERE, Dataset
 from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.effort import Effort
 from raypso.algorithms.auto.gaussian.model_steps import SOURCE as GAUSSIAN
@@ -18,6 +16,8 @@ from raypso.algorithms.auto.reevaluation import Reevaluation
 from raypso.algorithms.auto.strategy import Strategy
 from raypso.algorithms.auto.thompson.search import ThompsonSampling
 from raypso.algorithms.auto.trust_region.search import TrustRegion
+from raypso.algorithms.dataset import ELSEWHERE, Dataset
+from raypso.algorithms.observations import ARRIVAL, RESULT, REVISION, Observations, Proposer
 from raypso.algorithms.options import Weight
 from raypso.algorithms.ordering import Array, best, better, failed
 from raypso.algorithms.task import Task
@@ -28,7 +28,7 @@ EVEN_EFFORT = 0.1  # the share of the modelling time that does not follow the wo
 
 
 @dataclass(eq=False)
-class Portfolio(Algorithm):
+class Portfolio(Proposer):
     """The other strategies plan a few points at a time, and the Gaussian search fills the remaining slots."""
 
     effort: Weight | None = None  # seconds of modelling for each result
@@ -74,12 +74,23 @@ class Portfolio(Algorithm):
             self.asked[rest], self.sources[rest] = self._domain.repair(x), GAUSSIAN
         return self.asked[ids]
 
-    def take_model_data(self, x: Array, outcomes: Array, elements: Array) -> None:
-        self.data.add(x, outcomes, elements)
-
-    def tell(self, ids: Array, x: Array, outcomes: Array) -> None:
+    def observe(self, observations: Observations, replace: str) -> None:
         before = self.p_outcome[self.leader].copy()
-        super().tell(ids, x, outcomes)
+        super().observe(observations, replace)
+        _, ids, x, outcomes, _ = observations.of(RESULT)
+        self.data.observe(observations, self._credit(ids, x, outcomes, before) if len(ids) else ids)
+        if len(arrived := observations.of(ARRIVAL).outcomes):  # a Gaussian run will start at one that leads
+            rivals = np.vstack((before, outcomes))
+            self.gaussian.unpolished |= bool(better(arrived[best(arrived)], rivals[best(rivals)]))
+        if len((revised := observations.of(REVISION)).x):
+            self.gaussian.revise(revised.x, revised.outcomes)
+
+    def describe(self) -> str:
+        names = [f"Gaussian run {self.gaussian.runs}", *(s.name for s in self.strategies)]
+        return names[self.shares.argmax()]
+
+    def _credit(self, ids: Array, x: Array, outcomes: Array, before: Array) -> Array:
+        """Reward the strategies for these results, and return the source of each."""
         self.budget.update(len(ids), self.allowance, self.evaluation_seconds)
         self._earn(len(ids) * ((1 - EVEN_EFFORT) * self.shares + EVEN_EFFORT / len(self.shares)))
 
@@ -89,27 +100,11 @@ class Portfolio(Algorithm):
             self.allocation.record(sources[own], outcomes[own], self.to_beat[ids[own]], self.in_flight)
         rows = np.flatnonzero(sources == GAUSSIAN)
         sources[rows[~self.gaussian.tell(ids[rows], x[rows], outcomes[rows])]] = ELSEWHERE
-        self.data.attribute(x, outcomes, sources)
         if replaced.any():
             self.gaussian.anchor(x[replaced], outcomes[replaced])
         if better(outcomes[top := best(outcomes)], before):
             self.gaussian.unpolished = bool(sources[top] != GAUSSIAN and not replaced[top])
-
-    def adopt(self, x: Array, outcomes: Array, policy: str) -> None:
-        """Migrants join the data at once, and a Gaussian run will start at one that leads."""
-        before = self.p_outcome[self.leader].copy()
-        super().adopt(x, outcomes, policy)
-        self.data.attribute(x, outcomes, None)
-        self.gaussian.unpolished |= bool(better(self.p_outcome[self.leader], before))
-
-    def take_revised_outcomes(self, x: Array, outcomes: Array, elements: Array) -> None:
-        super().take_revised_outcomes(x, outcomes, elements)
-        self.data.revise(x, outcomes, elements)
-        self.gaussian.revise(x, outcomes)
-
-    def describe(self) -> str:
-        names = [f"Gaussian run {self.gaussian.runs}", *(s.name for s in self.strategies)]
-        return names[self.shares.argmax()]
+        return sources
 
     def _earn(self, results: Array) -> None:
         self.gaussian.account.earn(results[GAUSSIAN])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from raypso.algorithms.auto.dataset import Dataset, keys_of
 from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.effort import Account, Effort
+from raypso.algorithms.dataset import Dataset, keys_of
 from raypso.algorithms.ordering import Array
 from raypso.algorithms.state import Stateful
 from raypso.algorithms.task import Task

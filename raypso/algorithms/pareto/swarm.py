@@ -7,7 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from raypso.algorithms.algorithm import Algorithm
+from raypso.algorithms.dataset import ELSEWHERE, Dataset, keys_of
 from raypso.algorithms.geometry import batches
+from raypso.algorithms.observations import ARRIVAL, EVIDENCE, RESULT, REVISION, Observations, Proposer
 from raypso.algorithms.options import Weight
 from raypso.algorithms.ordering import VIOLATION, Array, failed
 from raypso.algorithms.pareto.archive import Archive
@@ -15,9 +17,11 @@ from raypso.algorithms.pareto.dominance import dominates, leads
 from raypso.algorithms.pareto.outcome_model import OutcomeModel
 from raypso.algorithms.pareto.steps import Step, steps_for
 from raypso.algorithms.task import Task
+from raypso.surrogate.linalg import distances
 
 # Ours, tuned on the problems of benchmarks/pareto.py.
 _RECENT = 150  # evaluations that the model learns from, beside the archive
+_FROM_ELSEWHERE = 400  # past evaluations and migrants that it also learns from: those nearest the front
 _REFIT = 10  # results between two fits, at least
 _TO_AN_END = 0.1  # the share of steps that try to extend the front
 _EVEN_SHARE = 0.3  # of steps, whose kind is drawn whatever its record
@@ -30,7 +34,7 @@ _CANDIDATE_SECONDS = 2e-5  # for each result, on one core of an AMD EPYC
 
 
 @dataclass(eq=False)
-class ParetoSwarm(Algorithm):
+class ParetoSwarm(Proposer):
     """A particle draws a leader from the sparse parts of the front, and a kind of step by recent success.
 
     A guided step is the one of many that is predicted to lead the front by most. Blind steps have records
@@ -52,7 +56,7 @@ class ParetoSwarm(Algorithm):
         self.x, self.v = self.p.copy(), np.zeros_like(self.p)
         self.front = Archive(task, self.archive)
         self.model = OutcomeModel(task)
-        self.recent_x, self.recent_outcomes = self.p[:0].copy(), task.failures(0)
+        self.data = Dataset(task)
         self.unlearned = 0  # results since the last fit
         self._steps: list[Step] = steps_for(task)
         self.step = np.full(particles, -1)  # that each has out: twice its kind, plus 1 if it is guided
@@ -62,7 +66,7 @@ class ParetoSwarm(Algorithm):
         x = self.rng.random((len(ids), self.task.dimensions))
         self.step[ids] = -1
         rows = np.flatnonzero(~failed(self.p_outcome[ids])) if len(self.front) else ids[:0]
-        if len(self.front) and len(self.recent_x) >= min(2 * self.particles, _RECENT):
+        if len(self.front) and self.data.count >= min(2 * self.particles, _RECENT):
             rows = np.arange(len(ids))
         if len(rows):
             self._learn()
@@ -70,13 +74,27 @@ class ParetoSwarm(Algorithm):
                 x[rows[part]] = self._advance(ids[rows[part]])
         return x
 
-    def tell(self, ids: Array, x: Array, outcomes: Array) -> None:
+    def observe(self, observations: Observations, replace: str) -> None:
+        """Arrivals and revised designs compete for the archive, so no particle is replaced."""
+        known = self.data.count
+        self.data.observe(observations, np.zeros(np.count_nonzero(observations.roles == RESULT), int))
+        self.unlearned += max(self.data.count - known, np.count_nonzero(observations.roles != EVIDENCE))
+        if len((results := observations.of(RESULT)).x):
+            self._take_results(results.slots, results.x, results.outcomes)
+        if len((revised := observations.of(REVISION)).x):
+            super().observe(revised, replace)
+            stale = (self.task.snap(self.front.x)[:, None] == self.task.snap(revised.x)).all(axis=2)
+            self.front.forget(self.front.x[stale.any(axis=1)])
+        if (offered := np.isin(observations.roles, (ARRIVAL, REVISION))).any():
+            self._offer(observations.x[offered], observations.outcomes[offered])
+
+    def _take_results(self, ids: Array, x: Array, outcomes: Array) -> None:
         stepped = self.step[ids] >= 0
         self.v[ids] = np.where(stepped[:, None], x - self.x[ids], 0)
         self.x[ids] = x
-        super().tell(ids, x, outcomes)
+        self.tell(ids, x, outcomes)
         merits, steps = self._merits(outcomes), self.step[ids[stepped]]
-        merits *= self._note(x, outcomes)
+        merits *= self._offer(x, outcomes)
         fade = _MEMORY ** len(steps)
         self.tries = fade * self.tries + np.bincount(steps, minlength=len(self.tries))
         self.wins = fade * self.wins + np.bincount(steps, merits[stepped], len(self.wins))
@@ -93,18 +111,6 @@ class ParetoSwarm(Algorithm):
         chosen = np.argsort(-luck * self.front.lead if policy == "best" else luck)[:count]
         return self.front.x[chosen], self.front.outcomes[chosen]
 
-    def adopt(self, x: Array, outcomes: Array, policy: str) -> None:
-        """Migrants compete for the archive, so no particle is replaced."""
-        self._note(x, outcomes)
-
-    def take_revised_outcomes(self, x: Array, outcomes: Array, elements: Array) -> None:
-        """The designs compete for the archive again, on their new figures."""
-        super().take_revised_outcomes(x, outcomes, elements)
-        designs = self.task.snap(x)
-        stale = (self.task.snap(self.front.x)[:, None] == designs).all(axis=2).any(axis=1)
-        self.front.forget(self.front.x[stale])
-        self._note(x, outcomes)
-
     def describe(self) -> str:
         return f"{len(self.front)} leaders"
 
@@ -114,10 +120,7 @@ class ParetoSwarm(Algorithm):
         lead = leads(front.scaled(outcomes), front.scaled(front.outcomes)).min(axis=1, initial=_MOST_MERIT)
         return lead.clip(1e-6)
 
-    def _note(self, x: Array, outcomes: Array) -> Array:
-        self.recent_x = np.concatenate((self.recent_x, x))[-_RECENT:]
-        self.recent_outcomes = np.concatenate((self.recent_outcomes, outcomes))[-_RECENT:]
-        self.unlearned += len(x)
+    def _offer(self, x: Array, outcomes: Array) -> Array:
         if self.task.noisy:
             self.front.forget(x)
         return self.front.add(x, outcomes)
@@ -125,11 +128,15 @@ class ParetoSwarm(Algorithm):
     def _learn(self) -> None:
         if self.candidates > 1 and self.unlearned >= _REFIT:
             self.unlearned = 0
-            x = self.task.snap(np.concatenate((self.front.x, self.recent_x)))
-            distinct = list({point.tobytes(): row for row, point in enumerate(x)}.values())
-            outcomes = np.concatenate((self.front.outcomes, self.recent_outcomes))[distinct]
+            data, members = self.data, self.task.snap(self.front.x)
+            others = np.flatnonzero(data.sources == ELSEWHERE)
+            others = others[distances(data.x[others], members).min(axis=1).argsort(kind="stable")]
+            rows = np.concatenate((data.find(keys_of(members)), others[:_FROM_ELSEWHERE]))
+            rows = np.union1d(rows[rows >= 0], np.flatnonzero(data.sources != ELSEWHERE)[-_RECENT:])
+            rows = np.unique(data.find(data.keys[rows]))
+            outcomes = np.hstack((data.outcomes[rows], data.filled_constraints(rows)))
             if not failed(outcomes).all():
-                self.model.learn(x[distinct], outcomes)
+                self.model.learn(data.x[rows], outcomes)
 
     def _advance(self, ids: Array) -> Array:
         rng, front, count = self.rng, self.front, len(ids)

@@ -9,30 +9,24 @@ import numpy as np
 
 from raypso.algorithms.algorithm import Algorithm
 from raypso.algorithms.island import ROUTES, Pace, Reply, Request, Scored
+from raypso.algorithms.observations import ARRIVAL, EVIDENCE, RESULT, REVISION
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array, best, failed, order
 from raypso.algorithms.pareto.dominance import nondominated
 from raypso.algorithms.state import Stateful
 from raypso.driver.search.elements import ElementColumns
 from raypso.driver.search.hosts import Host, InlineHost
-from raypso.driver.search.observations import Observations
+from raypso.driver.search.inbox import Inbox
 from raypso.driver.search.slots import ANSWERED, IDLE, PROPOSED, Slots
 from raypso.errors import RaypsoError
 from raypso.study import settings
 from raypso.study.goal import Column, Goal
-
-_MIGRANT_ID = np.iinfo(np.int64).max  # an island observes its migrants after its own evaluations
 
 
 class IslandRecord(Stateful):
     """What the driver keeps for one island. Queued items are dropped only once the island replies."""
 
     def __init__(self, algorithm: Algorithm) -> None:
-        self.arrivals_x = algorithm.p[:0].copy()
-        self.arrivals_outcome = algorithm.task.failures(0)
-        self.observations = Observations(
-            algorithm, wanted=type(algorithm).take_model_data is not Algorithm.take_model_data
-        )
-        self.revisions = Observations(algorithm, wanted=True)
+        self.inbox = Inbox(algorithm)
         self.moves = 0  # of its particles, since it last sent migrants
         self.best = algorithm.task.failures(1)[0]  # of its own evaluations
         self.note = ""
@@ -79,26 +73,21 @@ class Islands(Stateful):
         told = np.flatnonzero(slots.stage[span] == ANSWERED)
         if not len(told) and (record.starved or not wanted):
             return
-        arrivals = departures = None
-        if len(record.arrivals_x):
-            arrivals = record.arrivals_x, record.arrivals_outcome, migration.replace if migration else "worst"
+        departures = None
         if migration and migration.migrants:
             moves = record.moves + np.count_nonzero(told < self._particles[island])
             if moves >= migration.migrate_every * self._particles[island]:
                 departures = migration.migrants, migration.emigrants
-        if len(told) or len(record.observations.ids):
+        if len(told) or len(record.inbox.ids):
             self.columns.fix()
+        outcomes = slots.outcome[span][told]
         self._sent[island] = request = Request(
-            told,
-            slots.x[span][told],
-            slots.outcome[span][told],
+            record.inbox.beside(told, slots.x[span][told], outcomes, self.columns.of_outcomes(outcomes)),
             asked=min(wanted, span.stop - span.start),
             pace=pace,
-            observed=record.observations.peek(),
             best=leader if self._grouped else None,
-            arrivals=arrivals,
+            replace=migration.replace if migration else "worst",
             departures=departures,
-            revised=record.revisions.peek(),
         )
         self._hosts[island].send(request)
 
@@ -120,9 +109,8 @@ class Islands(Stateful):
         """The elements of a batch. Those that are queued follow any change of the columns."""
         widths, elements = self.columns.widths, self.columns.read(outputs, outcomes)
         for record in self.records if not self.columns.fixed else ():
-            for queued in (record.observations, record.revisions):
-                if len(queued.ids):
-                    queued.elements = self.columns.convert(queued.elements, widths, queued.outcomes)
+            if len((queued := record.inbox).ids):
+                queued.elements = self.columns.convert(queued.elements, widths, queued.outcomes)
         return elements
 
     def observe(
@@ -131,12 +119,12 @@ class Islands(Stateful):
         """Queue evaluated designs for the models of the islands that proposed them, or else of all."""
         for island in range(len(self)) if islands is None else set(islands.tolist()):
             own = slice(None) if islands is None else islands == island
-            self.records[island].observations.add(ids[own], x[own], outcomes[own], elements[own])
+            self.records[island].inbox.add(EVIDENCE, x[own], outcomes[own], elements[own], ids[own])
 
     def revise(self, x: Array, outcomes: Array, elements: Array) -> None:
         """Queue better figures for designs that any of the islands may hold."""
         for record in self.records:
-            record.revisions.add(np.zeros(len(x), int), x, outcomes, elements)
+            record.inbox.add(REVISION, x, outcomes, elements)
 
     def note_bests(self, islands: Array, outcomes: Array) -> None:
         for island in set(islands.tolist()) if len(self) > 1 else ():
@@ -156,8 +144,8 @@ class Islands(Stateful):
     def _take(self, island: int, request: Request, reply: Reply) -> None:
         slots, record = self._slots, self.records[island]
         span = slots.span(island)
-        stage = slots.stage[span]
-        stage[request.ids] = IDLE
+        stage, told = slots.stage[span], request.observations.slots[request.observations.roles == RESULT]
+        stage[told] = IDLE
         if (stage[reply.ids] != IDLE).any() or not ((reply.x >= 0) & (reply.x <= 1)).all():
             raise RaypsoError(
                 "the algorithm proposed a point outside the unit cube, or for a slot that is out"
@@ -167,33 +155,16 @@ class Islands(Stateful):
         slots.proposed = np.concatenate((slots.proposed, reply.ids + span.start))
         record.starved = len(reply.ids) < request.asked
         record.note, record.finished = reply.note, reply.finished
-        if request.observed:
-            record.observations.drop(len(request.observed.x))
-        if request.revised:
-            record.revisions.drop(len(request.revised.x))
-        if request.arrivals:
-            delivered = len(request.arrivals[0])
-            record.arrivals_x = record.arrivals_x[delivered:]
-            record.arrivals_outcome = record.arrivals_outcome[delivered:]
+        record.inbox.drop(len(request.observations.x) - len(told))
         if self._migration:
-            record.moves += int(np.count_nonzero(request.ids < self._particles[island]))
+            record.moves += int(np.count_nonzero(told < self._particles[island]))
             if reply.emigrants:
                 record.moves = 0
-                record.observations.note_migrants(reply.emigrants[0])
                 for neighbour in ROUTES[self._migration.topology](island, len(self)):
-                    self._migrate(neighbour, *reply.emigrants)
-
-    def _migrate(self, island: int, x: Array, outcomes: Array) -> None:
-        self._deliver(island, x, outcomes)
-        observations = self.records[island].observations
-        new = observations.note_migrants(x)
-        ids = np.full(np.count_nonzero(new), _MIGRANT_ID)
-        observations.add(ids, x[new], outcomes[new], self.columns.of_outcomes(outcomes[new]))
+                    self._deliver(neighbour, *reply.emigrants)
 
     def _deliver(self, island: int, x: Array, outcomes: Array) -> None:
-        record = self.records[island]
-        record.arrivals_x = np.concatenate((record.arrivals_x, x))
-        record.arrivals_outcome = np.concatenate((record.arrivals_outcome, outcomes))
+        self.records[island].inbox.add(ARRIVAL, x, outcomes, self.columns.of_outcomes(outcomes))
 
 
 def _front_first(ranked: Array, outcomes: Array, count: int) -> Array:

@@ -7,13 +7,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from raypso.algorithms import auto
-from raypso.algorithms.auto.dataset import MOST_NUMBERS
 from raypso.algorithms.auto.effort import Account
 from raypso.algorithms.auto.portfolio import Portfolio
+from raypso.algorithms.dataset import MOST_NUMBERS
+from raypso.algorithms.observations import ARRIVAL
 from raypso.algorithms.presets import PRESETS
 from raypso.algorithms.task import Block, Task
 from raypso.study.space import Space
 from raypso.study.variables import Variable
+from tests.algorithms.by_hand import hand, tell
 
 
 def started(task, particles=16, seed=0, effort=None):
@@ -36,7 +38,7 @@ def fly(swarm, judge, generations):
     points = []
     for _ in range(generations):
         ids, x = swarm.ask(swarm.slots)
-        swarm.tell(ids, x, judge(x))
+        tell(swarm, ids, x, judge(x))
         points.append(x)
     return np.concatenate(points)
 
@@ -73,6 +75,15 @@ def test_it_keeps_to_the_effort_that_it_is_given(monkeypatch):
     assert much > 1.5 * seconds_spent(monkeypatch)
 
 
+def test_a_restored_state_keeps_to_the_new_effort(monkeypatch):
+    fly(first := started(reals(4), effort=0.05), ripples, 4)
+    (second := started(reals(4), effort=0)).restore(first.state())
+    spent = []
+    monkeypatch.setattr(Account, "spend", lambda self, seconds: spent.append(seconds))
+    fly(second, ripples, 4)
+    assert not spent
+
+
 def test_an_async_run_models_as_much_as_its_evaluations_leave_time_for(monkeypatch):
     quick, slow = (seconds_spent(monkeypatch, evaluation_seconds=t, allowance=t / 16) for t in (0.01, 60))
     assert 0 < quick < 0.4 * 0.01 / 16
@@ -94,7 +105,7 @@ def test_migrants_teach_the_model():
 
     alone, helped, migrants = started(reals(8)), started(reals(8)), np.random.default_rng(1).random((60, 8))
     for _ in range(2):
-        helped.adopt(migrants, bowl(migrants), "worst")
+        hand(helped, ARRIVAL, migrants, bowl(migrants))
     assert len(helped.data) == 60
     assert bowl(fly(helped, bowl, 3))[:, 1].min() < bowl(fly(alone, bowl, 3))[:, 1].min() / 10
 

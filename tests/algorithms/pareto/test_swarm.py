@@ -3,9 +3,12 @@ import pytest
 from numpy.testing import assert_array_equal, assert_equal
 
 import raypso
+from raypso.algorithms.observations import ARRIVAL, REVISION
 from raypso.algorithms.pareto.dominance import hypervolume
 from raypso.algorithms.registry import create
 from raypso.algorithms.task import Block, Task
+from raypso.surrogate.rbf import CubicRBF
+from tests.algorithms.by_hand import hand, tell
 from tests.algorithms.test_contract import drive
 
 INLINE = {"output": ["a", "b"], "workers": 0, "seed": 1, "mode": "sync"}
@@ -61,7 +64,7 @@ def test_migrants_go_from_archive_to_archive(policy):
     drive(source, 40, judge=three)
     x, outcomes = source.emigrants(3, policy)
     assert_array_equal(outcomes, three(source.task, x))
-    destination.adopt(x, outcomes, "worst")
+    hand(destination, ARRIVAL, x, outcomes)
     assert_array_equal(destination.front.x, x)
 
 
@@ -112,9 +115,22 @@ def test_a_leader_whose_figures_worsen_leaves_the_archive():
     swarm = create("mopso", {}, Task((Block("real", 2),), objectives=2))
     swarm.start(Task((Block("real", 2),), objectives=2), 3, np.random.default_rng(0))
     ids, x = swarm.ask(3)
-    swarm.tell(ids, x, np.array([[0, 1, 3], [0, 2, 2], [0, 3, 1.0]]))
-    swarm.take_revised_outcomes(x[1:2], np.array([[0, 4, 4.0]]), np.empty((1, 0)))
+    tell(swarm, ids, x, np.array([[0, 1, 3], [0, 2, 2], [0, 3, 1.0]]))
+    hand(swarm, REVISION, x[1:2], np.array([[0, 4, 4.0]]))
     assert_array_equal(swarm.front.x, x[[0, 2]])
+
+
+def test_every_row_of_a_history_reaches_the_model(tmp_path, monkeypatch):
+    def objective(x):
+        return {"a": x @ x, "b": (x - 1) @ (x - 1)}
+
+    raypso.minimize(objective, [(-2, 2)] * 4, algorithm="sobol", max_evals=300, run_dir=tmp_path, **INLINE)
+    sizes, fit = [], CubicRBF.__init__
+    monkeypatch.setattr(
+        CubicRBF, "__init__", lambda model, x, *more: sizes.append(len(x)) or fit(model, x, *more)
+    )
+    raypso.minimize(objective, [(-2, 2)] * 4, algorithm="mopso", max_evals=20, history=[tmp_path], **INLINE)
+    assert sizes[0] >= 300
 
 
 @pytest.mark.parametrize(("effort", "candidates"), [(0, 1), (1e-4, 5), (1, 24)])

@@ -11,10 +11,10 @@ import numpy as np
 from raypso.algorithms.auto.additive import additivity
 from raypso.algorithms.auto.additive.couplings import MOST_FEATURES, Couplings, find_couplings
 from raypso.algorithms.auto.additive.table_search import best_move
-from raypso.algorithms.auto.dataset import Dataset, keys_of
 from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.effort import Effort
 from raypso.algorithms.auto.strategy import Strategy
+from raypso.algorithms.dataset import Dataset, keys_of
 from raypso.algorithms.ordering import VALUE, Array, order
 from raypso.surrogate.additive import GRID, AdditiveGP
 from raypso.surrogate.warping import excess_over_least, without_outliers

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from raypso.algorithms.auto.dataset import MOST_MODELLED, Dataset
 from raypso.algorithms.auto.effort import Account
 from raypso.algorithms.auto.gaussian.distribution import SearchDistribution
 from raypso.algorithms.auto.gaussian.encoding import Encoding
@@ -16,6 +15,7 @@ from raypso.algorithms.auto.gaussian.local_model import LocalModel
 from raypso.algorithms.auto.gaussian.model_minimum import model_minimum
 from raypso.algorithms.auto.gaussian.ranking import by_merit
 from raypso.algorithms.auto.rprop import Rprop
+from raypso.algorithms.dataset import MOST_MODELLED, Dataset
 from raypso.algorithms.ordering import Array, failed
 from raypso.algorithms.state import Stateful
 from raypso.surrogate.quadratic_gp import QuadraticGP

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypso.algorithms.auto.dataset import Dataset
 from raypso.algorithms.auto.gaussian.encoding import Encoding
 from raypso.algorithms.auto.gaussian.run import Run
+from raypso.algorithms.dataset import Dataset
 from raypso.algorithms.ordering import Array, better, failed, order
 from raypso.algorithms.state import Stateful
 

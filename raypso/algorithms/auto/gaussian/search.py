@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from raypso.algorithms.auto.dataset import Dataset
 from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.effort import Account, Effort
 from raypso.algorithms.auto.gaussian.encoding import Encoding
@@ -19,6 +18,7 @@ from raypso.algorithms.auto.gaussian.restarts import (
     Start,
 )
 from raypso.algorithms.auto.gaussian.run import Run
+from raypso.algorithms.dataset import Dataset
 from raypso.algorithms.ordering import Array, failed, order
 from raypso.algorithms.state import Stateful
 

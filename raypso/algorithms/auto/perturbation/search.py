@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from raypso.algorithms.auto.dataset import Dataset, keys_of
 from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.effort import Effort
 from raypso.algorithms.auto.perturbation.acquisition import Acquisition
@@ -13,6 +12,7 @@ from raypso.algorithms.auto.perturbation.features import Features
 from raypso.algorithms.auto.perturbation.moves import FINE, WIDE, log_uniform, perturbed
 from raypso.algorithms.auto.rprop import Rprop
 from raypso.algorithms.auto.strategy import Strategy
+from raypso.algorithms.dataset import Dataset, keys_of
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array, order
 from raypso.surrogate.matern_gp import MaternGP
 from raypso.surrogate.warping import constraint_units, excess_over_least

@@ -6,12 +6,12 @@ for each point, the margins, and finding the minimum by gradients.
 
 import numpy as np
 
-from raypso.algorithms.auto.dataset import Dataset
 from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.effort import Effort
 from raypso.algorithms.auto.strategy import Strategy
 from raypso.algorithms.auto.thompson.models import MOST_LIMITS, Fitter, Models
 from raypso.algorithms.auto.thompson.path_minimum import path_minimum
+from raypso.algorithms.dataset import Dataset
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
 from raypso.algorithms.task import Task
 

@@ -6,11 +6,11 @@ before it is known to be good, as in tranquilo (Gabler et al. 2023). The rest is
 
 import numpy as np
 
-from raypso.algorithms.auto.dataset import Dataset, keys_of
 from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.effort import Effort
 from raypso.algorithms.auto.strategy import Strategy
 from raypso.algorithms.auto.trust_region.sqp import Step, minimise
+from raypso.algorithms.dataset import Dataset, keys_of
 from raypso.algorithms.ordering import VALUE, Array
 from raypso.surrogate.rbf import CubicRBF, slope_directions
 from raypso.surrogate.warping import constraint_units, excess_over_least, without_outliers

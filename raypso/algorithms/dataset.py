@@ -1,14 +1,17 @@
-"""The evaluations that all of the strategies model."""
+"""The evaluations from which an algorithm's models learn."""
 
 import functools
 
 import numpy as np
 
-from raypso.algorithms.ordering import VALUE, Array, best, failed, order
+from raypso.algorithms.observations import ARRIVAL, EVIDENCE, RESULT, REVISION, Observations
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, best, failed, order
+from raypso.algorithms.pareto.dominance import nondominated
 from raypso.algorithms.state import Stateful
 from raypso.algorithms.task import Task
 from raypso.surrogate.warping import penalised
 
+# Guards of time and memory.
 MOST_MODELLED = 600  # dimensions
 MOST_ROWS = 3000
 MOST_NUMBERS = 1_200_000
@@ -34,9 +37,9 @@ class Dataset(Stateful):
     """When it is full, it keeps the best quarter of its rows and the latest."""
 
     def __init__(self, task: Task) -> None:
-        self._snap = task.snap
+        self._snap, self._width = task.snap, VALUE + task.objectives
         self.x = np.empty((0, task.dimensions))  # each design as the one point that stands for it
-        self.outcomes = np.empty((0, 2))  # violation and value
+        self.outcomes = np.empty((0, self._width))  # violation and objectives
         self.constraints = np.empty((0, task.constraints))  # a column for each element; NaN if unknown
         self.keys = np.empty(0, np.int64)
         self.serials = np.empty(0, int)  # how many rows came before
@@ -46,39 +49,25 @@ class Dataset(Stateful):
     def __len__(self) -> int:
         return len(self.x)
 
-    def add(self, x: Array, outcomes: Array, elements: Array | None = None) -> None:
-        x = self._designs(x)
-        new = {
-            "constraints": self._constraint_rows(outcomes, elements),
-            "x": x,
-            "outcomes": outcomes[:, :2],
-            "keys": keys_of(x),
-            "serials": self.count + np.arange(len(x)),
-            "sources": np.full(len(x), ELSEWHERE),
-        }
-        self.count += len(x)
-        for name, rows in new.items():
-            setattr(self, name, np.concatenate((getattr(self, name), rows)))
-        if len(self) > (room := self._room()):
-            priority = self.serials.copy()
-            priority[order(self.outcomes)[: room // 4]] = self.count
-            kept = np.sort(priority.argsort(kind="stable")[-(room * 9 // 10) :])
-            for name in new:
-                setattr(self, name, getattr(self, name)[kept])
-
-    def attribute(self, x: Array, outcomes: Array, sources: Array | None) -> None:
-        """Note who proposed these points, and add any that were not observed."""
-        keys = keys_of(self._designs(x))
-        if (absent := self.find(keys) < 0).any():
-            self.add(x[absent], outcomes[absent])
-        if sources is not None:
-            rows = self.find(keys)
-            self.sources[rows[rows >= 0]] = sources[rows >= 0]
-
-    def revise(self, x: Array, outcomes: Array, elements: Array) -> None:
-        rows = self.find(keys_of(self._designs(x)))
-        constraints, held = self._constraint_rows(outcomes, elements), rows >= 0
-        self.outcomes[rows[held]], self.constraints[rows[held]] = outcomes[held, :2], constraints[held]
+    def observe(self, observations: Observations, sources: Array) -> None:
+        """`sources` says who proposed each result. A design that is new is added, whatever its role."""
+        for role in np.unique(observations.roles):
+            _, _, x, outcomes, elements = observations.of(role)
+            keys = keys_of(self._designs(x))
+            new = np.ones(len(x), bool)
+            if role != EVIDENCE:
+                new = self.find(keys) < 0
+            if role == ARRIVAL:  # several neighbours may send the same
+                new &= np.isin(np.arange(len(x)), np.unique(keys, return_index=True)[1])
+            if new.any():
+                self._add(x[new], outcomes[new], elements[new])
+            if role == RESULT:
+                rows = self.find(keys)
+                self.sources[rows[rows >= 0]] = sources[rows >= 0]
+            if role == REVISION:
+                constraints, held = self._constraint_rows(outcomes, elements), (rows := self.find(keys)) >= 0
+                self.outcomes[rows[held]] = outcomes[held, : self._width]
+                self.constraints[rows[held]] = constraints[held]
 
     def find(self, keys: Array) -> Array:
         """The latest row with each key, or -1."""
@@ -88,11 +77,20 @@ class Dataset(Stateful):
 
     def sound(self) -> Array:
         """Which rows have values that a model can use: they neither failed nor hold a penalty."""
-        return ~(failed(self.outcomes) | penalised(self.outcomes[:, VALUE]))
+        return ~(failed(self.outcomes) | np.any([penalised(y) for y in self.outcomes.T[VALUE:]], axis=0))
 
     def inside(self) -> Array:
         """Which rows lie in the cube. A past evaluation need not."""
         return np.all((self.x >= 0) & (self.x <= 1), axis=1)
+
+    def ranking(self) -> Array:
+        """The rows from best to worst. With several objectives: the front and then the rest, latest first."""
+        if self._width == VALUE + 1:
+            return order(self.outcomes)
+        behind, level = np.ones(len(self), bool), self.outcomes[:, VIOLATION]
+        least = np.flatnonzero(level == level.min())
+        behind[least] = ~nondominated(self.outcomes[least, VALUE:].clip(-_HUGE, _HUGE))
+        return np.lexsort((-self.serials, behind, level))
 
     def leader(self) -> int:
         """The best row in the cube."""
@@ -106,6 +104,26 @@ class Dataset(Stateful):
             values = np.where(unknown, means, values)
         return values
 
+    def _add(self, x: Array, outcomes: Array, elements: Array) -> None:
+        x = self._designs(x)
+        new = {
+            "constraints": self._constraint_rows(outcomes, elements),
+            "x": x,
+            "outcomes": outcomes[:, : self._width],
+            "keys": keys_of(x),
+            "serials": self.count + np.arange(len(x)),
+            "sources": np.full(len(x), ELSEWHERE),
+        }
+        self.count += len(x)
+        for name, rows in new.items():
+            setattr(self, name, np.concatenate((getattr(self, name), rows)))
+        if len(self) > (room := self._room()):
+            priority = self.serials.copy()
+            priority[self.ranking()[: room // 4]] = self.count
+            kept = np.sort(priority.argsort(kind="stable")[-(room * 9 // 10) :])
+            for name in new:
+                setattr(self, name, getattr(self, name)[kept])
+
     def _designs(self, x: Array) -> Array:
         return np.where((x < 0) | (x > 1), x, self._snap(x.clip(0, 1)))
 
@@ -114,10 +132,10 @@ class Dataset(Stateful):
         rows = min(MOST_ROWS, MOST_NUMBERS // (dimensions + self.constraints.shape[1]))
         return rows if dimensions <= MOST_MODELLED else FEWEST_ROWS
 
-    def _constraint_rows(self, outcomes: Array, elements: Array | None) -> Array:
+    def _constraint_rows(self, outcomes: Array, elements: Array) -> Array:
         """The number of columns is known once the first elements come, and the older rows then lack them."""
-        worst = outcomes[:, VALUE + 1 :]
-        if elements is not None and worst.shape[1] < elements.shape[1] <= MOST_ELEMENTS:
+        worst = outcomes[:, self._width :]
+        if worst.shape[1] < elements.shape[1] <= MOST_ELEMENTS:
             if elements.shape[1] != self.constraints.shape[1]:
                 self.constraints = np.full((len(self), elements.shape[1]), np.nan)
             return elements

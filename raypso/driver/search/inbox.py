@@ -1,0 +1,41 @@
+"""The observations that an island's algorithm has yet to see."""
+
+import numpy as np
+
+from raypso.algorithms.algorithm import Algorithm
+from raypso.algorithms.observations import EVIDENCE, RESULT, Observations, Proposer
+from raypso.algorithms.ordering import Array
+from raypso.algorithms.state import Stateful
+
+
+class Inbox(Stateful):
+    """It holds no evidence for an algorithm that has no models. Results wait in their slots."""
+
+    def __init__(self, algorithm: Algorithm) -> None:
+        self.roles = self.ids = np.empty(0, int)
+        self.x = algorithm.p[:0].copy()
+        self.outcomes = algorithm.task.failures(0)
+        self.elements = np.empty((0, 0))
+        self._has_models = isinstance(algorithm, Proposer)
+
+    def add(self, role: int, x: Array, outcomes: Array, elements: Array, ids: Array | int = 0) -> None:
+        if len(x) and (self._has_models or role != EVIDENCE):
+            self.elements = np.concatenate((self.elements, elements)) if len(self.ids) else elements
+            self.roles = np.append(self.roles, np.full(len(x), role))
+            self.ids = np.append(self.ids, np.broadcast_to(ids, len(x)))
+            self.x = np.concatenate((self.x, x))
+            self.outcomes = np.concatenate((self.outcomes, outcomes))
+
+    def beside(self, slots: Array, x: Array, outcomes: Array, elements: Array) -> Observations:
+        """These results and all that is queued, by id, so that the order of arrival cannot matter."""
+        results = Observations(np.full(len(slots), RESULT), slots, x, outcomes, elements)
+        if not len(self.ids):
+            return results
+        order = self.ids.argsort(kind="stable")
+        queued = self.roles, np.full(len(order), -1), self.x, self.outcomes, self.elements
+        return Observations(*(np.concatenate((a, b[order])) for a, b in zip(results, queued, strict=True)))
+
+    def drop(self, count: int) -> None:
+        """Forget the first `count` to be added, which the island has now seen."""
+        self.roles, self.ids, self.x = self.roles[count:], self.ids[count:], self.x[count:]
+        self.outcomes, self.elements = self.outcomes[count:], self.elements[count:]
