@@ -25,7 +25,7 @@ from raypso.study.goal import Column
 from raypso.study.scenarios import Scenario
 from raypso.study.space import Space
 
-_NOT_OURS = ("timeout", "retries", "resources", "vectorized", "cluster")
+_NOT_OURS = ("timeout", "retries", "resources", "scratch", "vectorized", "cluster")
 
 
 class Batch:

@@ -28,7 +28,7 @@ from raypso.study.loading import override, validate
 from raypso.study.resolution import resolve_study
 from raypso.study.study import Study, blaming
 
-_RUN_KEYS_KEPT = ("mode", "workers", "seed", "timeout", "retries", "outage", "resources")
+_RUN_KEYS_KEPT = ("mode", "workers", "seed", "timeout", "retries", "outage", "resources", "scratch")
 _NOT_CHANGES = ("run.", "scenarios.samples", "scenarios.seed")  # to what is being verified
 _NO_SCENARIOS = {"list": [{"name": "nominal"}]}
 

@@ -13,8 +13,9 @@ from raypso.evaluation import scratch
 from raypso.evaluation.evaluator import Evaluator
 from raypso.evaluation.job import Job
 from raypso.evaluation.model import Model
+from raypso.evaluation.process_tree import MARKS, marked
 from raypso.evaluation.python.function import Function
-from raypso.evaluation.watchdog import MARKS, Watchdog, end_marked, marked
+from raypso.evaluation.watchdog import Watchdog, end_started
 from raypso.evaluation.workers import Reply, Workers
 
 _ONLY = 0  # the number of the one worker
@@ -37,7 +38,7 @@ class Inline(Workers):
         self._interrupted: list[float] = []
         self._caller_folder = os.getcwd()  # noqa: PTH109
         self._lifetime = contextlib.ExitStack()
-        self._scratch = scratch.make()
+        self._scratch = scratch.make(model.scratch)
         self._lifetime.callback(shutil.rmtree, self._scratch, ignore_errors=True)
         if watched:
             self._lifetime.callback(Watchdog(self._scratch).dismiss)
@@ -88,7 +89,7 @@ class Inline(Workers):
                 batch = self._evaluator.evaluate(job, self.keep)
         except KeyboardInterrupt:
             self._interrupted = [time.monotonic() - began]
-            end_marked(self._scratch.name)
+            end_started(self._scratch)
             raise
         finally:
             self._mark(self._callers_marks)

@@ -11,6 +11,7 @@ from raypso.evaluation.command import Command, Request
 from raypso.evaluation.job import Job
 from raypso.evaluation.outputs import Attempt, scored
 from raypso.evaluation.python.function import Function
+from raypso.evaluation.scratch import place_of
 from raypso.study.evaluated import Evaluated
 from raypso.study.goal import Goal
 from raypso.study.references import UNNAMED
@@ -27,13 +28,21 @@ class Model:
     vectorized: bool
     seed: int
     timeout: float | None
+    scratch: str | None = None  # where evaluations' folders go
 
     @classmethod
     def of(cls, study: Study) -> Self:
         problem, run = study.settings.problem, study.settings.run
         objective = objective_of(study)
         return cls(
-            objective, study.space, study.goal, study.vector, problem.vectorized, run.seed or 0, run.timeout
+            objective,
+            study.space,
+            study.goal,
+            study.vector,
+            problem.vectorized,
+            run.seed or 0,
+            run.timeout,
+            place_of(run.scratch, study.folder),
         )
 
     @property

@@ -14,6 +14,7 @@ import psutil
 
 from raypso.errors import RaypsoError
 from raypso.evaluation import ray_internals, reaper
+from raypso.evaluation.process_tree import is_alive
 
 log = logging.getLogger("raypso")
 
@@ -136,10 +137,3 @@ def _family(processes: dict[str, psutil.Process]) -> list[psutil.Process]:
         with contextlib.suppress(psutil.Error):
             family += process.children()
     return family
-
-
-def is_alive(process: psutil.Process) -> bool:
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False

@@ -12,11 +12,11 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO
 
+from raypso.evaluation import process_tree
 from raypso.evaluation.clock import awake
 from raypso.evaluation.context import running
-from raypso.evaluation.watchdog import end_marked, kill_group, marked
+from raypso.evaluation.process_tree import marked
 
 Sink = Callable[[bytes], object]
 
@@ -36,7 +36,7 @@ def run(
 ) -> int:
     """Run a program, passing its output on in chunks, and return its exit code (-N after signal N).
 
-    Raises subprocess.TimeoutExpired if it had to be stopped.
+    Raises subprocess.TimeoutExpired if it had to be stopped. Whatever stops it sends SIGTERM first.
     """
     mark = uuid.uuid4().hex
     environment = {**os.environ, **(env or {}), **marked(mark), "PWD": str(cwd)}
@@ -44,33 +44,30 @@ def run(
         environment |= marked(f"{evaluation.scratch.name} {mark}")
         environment |= {"RAYPSO_ID": str(evaluation.id), "RAYPSO_SEED": str(evaluation.seed)}
     deadline = math.inf if timeout is None else awake() + timeout
-    with _interrupt_unblocked():
-        process = subprocess.Popen(
-            argv,
-            bufsize=0,
-            cwd=cwd,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            start_new_session=True,
-        )
-    with contextlib.closing(_Pipes({process.stdout: on_stdout, process.stderr: on_stderr})) as pipes:
-        try:
-            while process.poll() is None:
-                if timeout is not None and awake() > deadline:
-                    raise subprocess.TimeoutExpired(argv, timeout)
+    with contextlib.closing(_Pipes([on_stdout, on_stderr])) as pipes:
+        with _interrupt_unblocked(), pipes.writing() as (stdout, stderr):
+            process = subprocess.Popen(
+                argv,
+                cwd=cwd,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=stdout,
+                stderr=stderr,
+                # If this process is killed, a wrapper that prints as it cleans up must not die of SIGPIPE.
+                pass_fds=[] if sys.platform == "win32" else pipes.reading,
+                start_new_session=True,
+            )
+        with _ending(process, mark, pipes):
+            while process.poll() is None and awake() < deadline:
                 if not pipes.pass_on():
                     with contextlib.suppress(subprocess.TimeoutExpired):
                         process.wait(_POLL_SECONDS)
-        finally:
-            end_marked(mark)
-            kill_group(process.pid)
-            process.kill()
-            process.wait()
+            is_late = process.poll() is None
         end = time.monotonic() + _DRAIN_SECONDS
         while pipes.pass_on() and (time.monotonic() < end or pipes.waiting):
             pass
+    if is_late:
+        raise subprocess.TimeoutExpired(argv, timeout or 0)
     return process.returncode
 
 
@@ -81,12 +78,25 @@ def signal_name(number: int) -> str:
 class _Pipes:
     """Reads each pipe in a thread, since Windows cannot wait on several."""
 
-    def __init__(self, sinks: Mapping[IO[bytes] | None, Sink]) -> None:
+    def __init__(self, sinks: Sequence[Sink]) -> None:
+        self.reading: list[int] = []
+        self._sinks = sinks
         self._chunks: queue.Queue[tuple[Sink, bytes]] = queue.Queue(_QUEUED_CHUNKS)
         self._open = len(sinks)
         self._closed = False
-        for pipe, sink in sinks.items():
-            threading.Thread(target=self._read, args=(pipe, sink), daemon=True).start()
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[list[int]]:
+        """The ends to write to, which are open here only for as long as it takes to pass them on."""
+        with contextlib.ExitStack() as close:
+            ends = []
+            for sink in self._sinks:
+                reading, writing = os.pipe()
+                close.callback(os.close, writing)
+                threading.Thread(target=self._read, args=(reading, sink), daemon=True).start()
+                self.reading.append(reading)
+                ends.append(writing)
+            yield ends
 
     @property
     def waiting(self) -> bool:
@@ -107,11 +117,28 @@ class _Pipes:
         while self.waiting:  # a thread may be blocked on the full queue
             self._chunks.get()
 
-    def _read(self, pipe: IO[bytes], sink: Sink) -> None:
-        with pipe:
+    def _read(self, descriptor: int, sink: Sink) -> None:
+        with open(descriptor, "rb", buffering=0) as pipe:
             while not self._closed and (chunk := pipe.read(_CHUNK_BYTES)):
                 self._chunks.put((sink, chunk))
         self._chunks.put((sink, b""))
+
+
+@contextlib.contextmanager
+def _ending(process: subprocess.Popen[bytes], mark: str, pipes: _Pipes) -> Iterator[None]:
+    """After this block, nothing is left of the program. If it still runs, it may first clean up."""
+    try:
+        try:
+            yield
+        finally:
+            if process.poll() is None:
+                process_tree.terminate(started := process_tree.members(mark, [process.pid]))
+                process_tree.wait(mark, started, pipes.pass_on)
+    finally:  # at once after a second Ctrl-C
+        process_tree.kill(mark)
+        process_tree.kill_group(process.pid)
+        process.kill()
+        process.wait()
 
 
 @contextlib.contextmanager

@@ -4,21 +4,66 @@ import contextlib
 import io
 import os
 import pickle
+import re
 import shutil
+import socket
 import tarfile
 import tempfile
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
+
+from raypso.errors import InputError
+from raypso.evaluation import process_tree
 from raypso.evaluation.outputs import Attempt
-from raypso.evaluation.watchdog import end_marked
+from raypso.evaluation.watchdog import end_started
 
 FOLDER_BYTES = 64 * 2**20  # kept of one working folder; the largest files are left out first
+_PREFIX = "raypso-worker-"
+_SAME_START_SECONDS = 2  # a start time is reckoned from the clock, which may be adjusted
 
 
-def make() -> Path:
-    """A new scratch folder. Its name is also the mark on the processes that its owner starts."""
-    return Path(tempfile.mkdtemp(prefix="raypso-worker-"))
+def place_of(setting: str | None, study_folder: Path) -> str | None:
+    """`run.scratch` from any working directory. `~` and variables are left for each node to fill in."""
+    return setting if not setting or setting[0] in "~$%" else str(study_folder / setting)
+
+
+def make(place: str | None = None) -> Path:
+    """A new scratch folder, in `place` if given. Its name is also the mark on what its owner starts."""
+    if not place:
+        return Path(tempfile.mkdtemp(prefix=_PREFIX))
+    filled = os.path.expandvars(place)
+    if unset := re.search(r"\$\{?[A-Za-z_]\w*\}?|^%\w+%", filled):
+        raise InputError(f"run.scratch: the environment variable {unset[0]} is not set")
+    try:
+        (parent := Path(filled).expanduser().resolve()).mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
+    except (OSError, RuntimeError, ValueError) as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else getattr(error, "strerror", error)
+        raise InputError(f"run.scratch: no folder can be made in {filled}: {cause}") from None
+
+
+def sign(scratch: Path) -> None:
+    """Note that this process is the folder's worker, and which process started it."""
+    (scratch / "worker").write_text(f"{os.getpid()} {psutil.Process().create_time()} {socket.gethostname()}")
+    (scratch / "node.pid").write_text(str(os.getppid()))
+
+
+def stop_simulators(folders: Sequence[Path]) -> None:
+    """End what these workers have started, with time to clean up. Ray would kill it with the worker."""
+    with ThreadPoolExecutor(max(1, len(folders))) as threads:
+        list(threads.map(_stop_simulators, folders))
+
+
+def start_stopping(folders: Sequence[Path]) -> Future[None]:
+    """`stop_simulators` in the background."""
+    thread = ThreadPoolExecutor(1)
+    stopping = thread.submit(stop_simulators, folders)
+    thread.shutdown(wait=False)
+    return stopping
 
 
 def set_inner(scratch: Path, inner: str) -> None:
@@ -61,7 +106,7 @@ class Recovered(NamedTuple):
 
 def recover(scratch: Path, job: int) -> Recovered:
     """What a dead worker got done of this job. It then clears up after that worker."""
-    end_marked(scratch.name)
+    end_started(scratch)
     entries = []
     with (scratch / "attempts").open("rb") as log, contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:
@@ -74,8 +119,22 @@ def recover(scratch: Path, job: int) -> Recovered:
 
 
 def clear(scratch: Path) -> None:
-    end_marked(scratch.name)
+    process_tree.kill(scratch.name)
     shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _stop_simulators(scratch: Path) -> None:
+    with contextlib.suppress(OSError, ValueError, psutil.Error):
+        pid, since, host = (scratch / "worker").read_text().split(" ", 2)
+        worker = psutil.Process(int(pid))
+        if host != socket.gethostname() or abs(worker.create_time() - float(since)) > _SAME_START_SECONDS:
+            return
+        if worker.children() or process_tree.members(scratch.name):
+            try:
+                worker.suspend()  # or it would take the simulator's end for a result, and carry on
+                end_started(scratch, [child.pid for child in worker.children()])
+            finally:
+                worker.kill()
 
 
 def _inner(scratch: Path) -> str:

@@ -25,6 +25,7 @@ FREE = (
     "retries",
     "resources",
     "outage",
+    "scratch",
 )
 FREE_OPTION = "effort"  # of an algorithm: the modelling time, which is a budget too
 

@@ -194,6 +194,8 @@ class Run(Table):
     """Seconds to wait for a fault of the machines to pass. 0 never waits."""
     resources: dict[str, Amount] = {}
     """For each worker: cpus, gpus, memory in bytes, or a custom Ray resource."""
+    scratch: str | None = None
+    """The folder in which evaluations' folders are made. By default each node's temporary one."""
 
     @field_validator("max_evals")
     @classmethod

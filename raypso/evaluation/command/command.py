@@ -28,7 +28,7 @@ from raypso.study.goal import SKIPPED
 from raypso.study.settings import Problem
 from raypso.text.decoding import decode
 
-SEED = "seed"  # the placeholder, unless a variable has that name
+SEED, CPUS = "seed", "cpus"  # placeholders, unless a variable has that name
 
 
 class _Step(NamedTuple):
@@ -59,13 +59,14 @@ class Command:
         self._request = request._replace(keys=asked | dict(request.keys))
         self._timeout = timeout
         self._env: dict[str, str] = {}
+        self._cpus = 1
         commands = [step.command for step in steps.values()]
         self._for_ngspice = any(ngspice.is_program(command[0]) for command in commands)
         own = [*(step.results for step in steps.values()), *map(ngspice.log_file, commands)]
         written = [relative(name) for name in own if name]
         deck = Deck(
             folder.resolve(),
-            {SEED: None, **sizes},
+            {SEED: None, CPUS: None, **sizes},
             problem.files,
             problem.templates,
             written,
@@ -103,9 +104,9 @@ class Command:
 
     def prepare(self, scratch: Path, threads: int) -> None:
         """Set up on the machine that evaluates. Call it once there."""
-        self._env = ngspice.thread_limit(scratch, threads)
+        self._env, self._cpus = ngspice.thread_limit(scratch, threads), threads
         for step in self._steps:
-            step.program.prepare(scratch)
+            step.program.prepare(scratch, threads)
 
     def unused(self, names: Collection[str]) -> list[str]:
         """Those of these variables, or their elements, that only params.json passes to the simulator."""
@@ -129,7 +130,7 @@ class Command:
     def __call__(self, params: Mapping[str, Any]) -> dict[str, Any]:
         folder, params = context().workdir, plain(params)
         (folder / PARAMS).write_text(json.dumps(params, indent=2) + "\n")
-        params = {SEED: context().seed, **params}
+        params = {SEED: context().seed, CPUS: self._cpus, **params}
         self._deck.write(folder, params)
         deadline = self._timeout and awake() + self._timeout
         found: Series = {}

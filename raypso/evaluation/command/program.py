@@ -4,11 +4,12 @@ import contextlib
 import os
 import shutil
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from raypso.errors import InputError
+from raypso.evaluation import cores
 from raypso.evaluation.command import ngspice
 from raypso.evaluation.command.deck import Deck, relative
 from raypso.evaluation.command.template import Template, fills_in
@@ -31,6 +32,8 @@ class Program:
 
     def __init__(self, command: Sequence[str], deck: Deck, key: str = "problem.command") -> None:
         self.name = command[0]
+        self.env: dict[str, str] = {}  # that it needs on this machine
+        self._command = command
         self._key = key
         self._deck = deck
         self._own: InputFile | None = None  # the program, if it comes with the study
@@ -46,9 +49,12 @@ class Program:
         texts = [self._locate(), *(self._bring(at, text) for at, text in enumerate(command) if at)]
         self.arguments = [Template(text, deck.sizes, key) for text in texts]
 
-    def prepare(self, scratch: Path) -> None:
+    def prepare(self, scratch: Path, cpus: int) -> None:
         self._copies = scratch / "scripts"
         self.check()
+        self.env = cores.mpi_defaults()
+        if any(map(cores.starts_ranks, self._texts())):
+            self.env |= cores.for_ranks(cpus)
 
     def check(self) -> None:
         """Raise InputError if it cannot be started on this machine."""
@@ -80,6 +86,16 @@ class Program:
         for position, file in self._in_place.items():
             parts[position] = [str(self._copy_of(file.path) if edited else file.path)]
         return [word for part in parts for word in part]
+
+    def _texts(self) -> Iterator[bytes]:
+        """The arguments, and the scripts among them."""
+        yield from map(os.fsencode, self._command)
+        scripts = [
+            self._deck.text(place) for place in map(relative, self._command) if place in self._deck.sources
+        ]
+        scripts += [file.data or b"" for file in self._in_place.values()]
+        scripts += [_head(Path(self._found))] if self._found else []
+        yield from (text[:_SNIFFED_BYTES] for text in scripts if b"\0" not in text)
 
     def _copy_of(self, path: Path) -> Path:
         return self._copies.joinpath(*path.parts[1:])

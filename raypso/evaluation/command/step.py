@@ -29,6 +29,7 @@ class StepRun:
     def run(self, params: Mapping[str, Any], seconds: float | None, env: Mapping[str, str]) -> Printed:
         """Run the program. Raises EvaluationError if it fails, and TimeoutExpired if it is stopped."""
         name, argv = self._program.name, self._program.argv(params, self._folder)
+        env = {**env, **self._program.env}
         self._reader.mark_stale(self._folder)
         try:
             code = processes.run(argv, self._folder, seconds, self._stdout.add, self._stderr.add, env)

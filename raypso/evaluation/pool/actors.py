@@ -6,7 +6,9 @@ import signal
 import socket
 import sys
 import time
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import ray
@@ -89,18 +91,34 @@ class ActorBackend:
     def spawn(self) -> "WorkerHandle":
         return WorkerHandle(cluster.Actor(self._remote_class), self._stored_payload, self._handles)
 
+    def stop(self, workers: Sequence[WorkerInfo]) -> list[Future[None]]:
+        folders: dict[str | None, list[Path]] = {}
+        for worker in workers:
+            folders.setdefault(self._other_node(worker), []).append(worker.scratch)
+        return [
+            self._run_on(node, scratch.stop_simulators, there) if node else scratch.start_stopping(there)
+            for node, there in folders.items()
+        ]
+
     def recover(self, worker: WorkerInfo, job: int) -> Future[scratch.Recovered]:
-        if self._is_here(worker) or worker.node not in self._node_ids or self._nodes.session.lost:
-            with ThreadPoolExecutor(1) as thread:
-                return thread.submit(scratch.recover, worker.scratch, job)
-        there = NodeAffinitySchedulingStrategy(self._node_ids[worker.node], soft=False)
-        task: Any = ray.remote(scratch.recover)
-        task = task.options(num_cpus=0, max_retries=0, scheduling_strategy=there)
-        return self._nodes.session.watch(task.remote(worker.scratch, job).future())
+        if node := self._other_node(worker):
+            return self._run_on(node, scratch.recover, worker.scratch, job)
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(scratch.recover, worker.scratch, job)
 
     def clear(self, worker: WorkerInfo) -> None:
         if self._is_here(worker):
             scratch.clear(worker.scratch)
+
+    def _other_node(self, worker: WorkerInfo) -> str | None:
+        """The id of a worker's node, unless it is this one or Ray cannot reach it."""
+        return None if self._is_here(worker) or self._nodes.session.lost else self._node_ids.get(worker.node)
+
+    def _run_on(self, node_id: str, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        there = NodeAffinitySchedulingStrategy(node_id, soft=False)
+        task: Any = ray.remote(function)
+        task = task.options(num_cpus=0, max_retries=0, scheduling_strategy=there)
+        return self._nodes.session.watch(task.remote(*arguments).future())
 
     def _attach(self) -> None:
         """Use the current Ray session, which is a new one after a private Ray has been restarted."""

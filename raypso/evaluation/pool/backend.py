@@ -1,5 +1,6 @@
 """What a pool needs of the place where its workers run."""
 
+from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Protocol
 
@@ -28,6 +29,9 @@ class Backend(Protocol):
         """How many may be starting at once."""
 
     def spawn(self) -> Handle: ...
+
+    def stop(self, workers: Sequence[WorkerInfo], /) -> list[Future[None]]:
+        """`scratch.stop_simulators` on each node of these workers. It comes before `kill`."""
 
     def recover(self, worker: WorkerInfo, job: int, /) -> Future[Recovered]:
         """`scratch.recover` on that worker's node. It raises if the node is gone."""

@@ -6,6 +6,7 @@ import pickle
 import socket
 import subprocess
 import sys
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from typing import Any
@@ -13,7 +14,8 @@ from typing import Any
 from raypso.evaluation import scratch
 from raypso.evaluation.pool.payload import Payload
 from raypso.evaluation.pool.worker import Worker, WorkerInfo
-from raypso.evaluation.watchdog import Watchdog, kill_group, marked
+from raypso.evaluation.process_tree import kill_group, marked
+from raypso.evaluation.watchdog import Watchdog
 
 _POLL_SECONDS = 0.2
 
@@ -33,6 +35,9 @@ class ChildBackend:
 
     def spawn(self) -> "Child":
         return Child(self._payload)
+
+    def stop(self, workers: Sequence[WorkerInfo]) -> list[Future[None]]:
+        return [scratch.start_stopping([worker.scratch for worker in workers])]
 
     def recover(self, worker: WorkerInfo, job: int) -> Future[scratch.Recovered]:
         with ThreadPoolExecutor(1) as thread:

@@ -13,7 +13,7 @@ import psutil
 import ray
 
 from raypso.evaluation import cluster, ray_internals
-from raypso.evaluation.private_ray import is_alive
+from raypso.evaluation.process_tree import is_alive
 
 log = logging.getLogger("raypso")
 

@@ -27,6 +27,7 @@ class Payload:
 
     def __init__(self, model: Model, threads: int = 1, env: Mapping[str, str] | None = None) -> None:
         self.threads = threads
+        self.scratch = model.scratch
         self.env = dict(env or {})
         self.search_path = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
         self.module_state = ModuleState({})

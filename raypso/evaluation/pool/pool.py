@@ -8,6 +8,7 @@ import pickle
 import queue
 import time
 from collections.abc import Callable, Collection, Sequence
+from concurrent import futures
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,7 @@ from raypso.evaluation.model import Model
 from raypso.evaluation.pool.backend import Backend, Handle
 from raypso.evaluation.pool.losses import settle
 from raypso.evaluation.pool.worker import WorkerInfo
+from raypso.evaluation.process_tree import GRACE_SECONDS
 from raypso.evaluation.workers import Reply, Workers
 
 log = logging.getLogger("raypso")
@@ -30,6 +32,7 @@ _RESIZE_SECONDS = 2.0
 _WATCH_SECONDS = 0.05  # between looks at the deadlines
 _SLACK_SECONDS = 0.3  # for a job to reach its worker and come back
 _COMMAND_SLACK_SECONDS = 30.0  # a worker times its own command, so the pool is only the backstop
+_STOP_SECONDS = GRACE_SECONDS + 10  # to reach each node, and end its simulators
 _SLOW_START_SECONDS = 60.0
 _LONGEST_RESPAWN_SECONDS = 60.0  # between tries to replace a worker that cannot load
 _LOADS_FOR_EACH, _SPARE_LOADS = 2, 4  # deaths in a row while loading that are borne: per worker, and more
@@ -46,6 +49,7 @@ class _Worker:
     serial: int = -1  # of that job
     sent: float = 0.0
     deadline: float = math.inf  # on the `awake` clock
+    timed_out: bool = False
 
 
 class Pool(Workers):
@@ -117,7 +121,7 @@ class Pool(Workers):
         if self._model.timeout and (now := awake()) >= self._next_watch:
             self._next_watch = now + _WATCH_SECONDS
             for worker in [worker for worker in self._up.values() if worker.deadline < now]:
-                self._lose(worker, timed_out=True)
+                self._time_out(worker)
         replies, self._replies = self._replies, []
         return replies
 
@@ -134,6 +138,8 @@ class Pool(Workers):
     def close(self) -> None:
         workers = [*self._loading.values(), *self._up.values()]
         self._loading, self._up, self._idle = {}, {}, {}
+        busy = [worker.info for worker in workers if worker.job and worker.info]
+        futures.wait(self._backend.stop(busy), _STOP_SECONDS)
         for worker in workers:
             worker.handle.kill()
         for worker in workers:
@@ -226,9 +232,19 @@ class Pool(Workers):
         self.backlog.extend(worker.job.singles(len(batch.ids)))
         self._replies.append(Reply(worker.number, worker.job, batch))
         worker.job, worker.deadline = None, math.inf
-        self._idle[worker.number] = worker
+        if not worker.timed_out:
+            self._idle[worker.number] = worker
 
-    def _lose(self, worker: _Worker, timed_out: bool = False, blameless: bool = False) -> None:
+    def _time_out(self, worker: _Worker) -> None:
+        worker.timed_out, worker.deadline = True, math.inf
+        for stopping in self._backend.stop([worker.info] if worker.info else []):
+            self._when_done(stopping, self._stopped, worker)
+
+    def _stopped(self, future: Future[None], worker: _Worker) -> None:
+        if self._up.get(worker.number) is worker:
+            self._lose(worker)
+
+    def _lose(self, worker: _Worker, blameless: bool = False) -> None:
         worker.handle.kill()
         del self._up[worker.number]
         self._idle.pop(worker.number, None)
@@ -236,16 +252,14 @@ class Pool(Workers):
         if worker.info:
             self._recovering += 1
             recovery = self._backend.recover(worker.info, worker.serial)
-            self._when_done(
-                recovery, self._recovered, worker, timed_out, None if blameless else self._retries
-            )
+            self._when_done(recovery, self._recovered, worker, None if blameless else self._retries)
 
-    def _recovered(self, future: Future[Any], worker: _Worker, timed_out: bool, retries: int | None) -> None:
+    def _recovered(self, future: Future[Any], worker: _Worker, retries: int | None) -> None:
         self._recovering -= 1
         if worker.job and worker.info:
             recovered = None if future.exception() else future.result()
             batch, again = settle(
-                self._model, worker.job, worker.info, worker.sent, recovered, timed_out, retries
+                self._model, worker.job, worker.info, worker.sent, recovered, worker.timed_out, retries
             )
             self._replies += [Reply(worker.number, worker.job, batch)] if batch else []
             self.backlog.extend(again)

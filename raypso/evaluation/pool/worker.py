@@ -8,22 +8,14 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from raypso.errors import RaypsoError
-from raypso.evaluation import scratch
+from raypso.errors import InputError, RaypsoError
+from raypso.evaluation import cores, scratch
 from raypso.evaluation.command import ngspice
 from raypso.evaluation.evaluator import Evaluator
 from raypso.evaluation.pool.payload import Payload
-from raypso.evaluation.watchdog import Watchdog, marked
+from raypso.evaluation.process_tree import marked
+from raypso.evaluation.watchdog import Watchdog
 from raypso.study.references import describe
-
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-)
 
 
 class WorkerInfo(NamedTuple):
@@ -37,14 +29,17 @@ class WorkerInfo(NamedTuple):
 
 class Worker:
     def load(self, payload: Payload, node: str) -> WorkerInfo:
-        folder = scratch.make()
+        try:
+            folder = scratch.make(payload.scratch)
+        except InputError as error:
+            return WorkerInfo("", node, scratch.make(), str(error))
         self.log = scratch.AttemptLog(folder)
-        (folder / "node.pid").write_text(str(os.getppid()))
+        scratch.sign(folder)
         self.watchdog = Watchdog(folder)
         self.lifetime = contextlib.ExitStack()
         os.environ.update(marked(folder.name))
         try:
-            os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(payload.threads)))
+            os.environ.update(cores.thread_limit(payload.threads) | cores.mpi_defaults())
             os.environ.update({name: os.path.expandvars(text) for name, text in payload.env.items()})
             model = payload.unpack(self.lifetime)
             threadpool_limits(payload.threads)
