@@ -32,11 +32,12 @@ def explain(run_dir: Path, as_json: bool) -> None:
 @run_dir_argument
 @click.option("--port", type=click.IntRange(0, 65535), default=0, help="By default any that is free.")
 @click.option("--open", "opens", is_flag=True, help="Open the page in a browser.")
-def watch(run_dir: Path, port: int, opens: bool) -> None:
+@click.option("--proxy", metavar="URL", help="The page's address behind a proxy, such as JupyterHub's.")
+def watch(run_dir: Path, port: int, opens: bool, proxy: str | None) -> None:
     """Serve a live page about a local or launched run, to this machine alone."""
     from raypso.report.watch.server import serving
 
-    with serving(run_dir, port) as address, contextlib.suppress(KeyboardInterrupt):
+    with serving(run_dir, port, proxy) as address, contextlib.suppress(KeyboardInterrupt):
         click.echo(plain_text(f"Watching {run_dir} at {address}\nCtrl-C ends this, and not the run."))
         if opens:
             click.launch(address)

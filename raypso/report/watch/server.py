@@ -13,7 +13,7 @@ from http.server import BaseHTTPRequestHandler
 from importlib import resources
 from pathlib import Path
 from typing import Any
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import SplitResult, parse_qsl, urlsplit
 
 from raypso.errors import InputError, RaypsoError
 from raypso.report.templates import render
@@ -21,8 +21,8 @@ from raypso.report.watch.explorer import Range
 from raypso.report.watch.live_run import LiveRun
 from raypso.study.fields import to_number
 
-# A site that points its own name at 127.0.0.1 still sends that name. An ssh tunnel changes the port.
-_LOOPBACK = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:\d+)?", re.IGNORECASE)
+_LOOPBACK = {"localhost", "127.0.0.1", "[::1]"}
+_FOREIGN = "Open this page as localhost or 127.0.0.1, or name its proxy with raypso watch --proxy URL."
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; img-src data:; "
     "style-src 'unsafe-inline'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
@@ -34,8 +34,11 @@ _SCRIPTS = {"/plotly.js": ("plotly", "package_data/plotly.min.js"), "/page.js": 
 
 
 @contextlib.contextmanager
-def serving(run_dir: Path, port: int = 0) -> Iterator[str]:
-    """Serve the page for as long as the block lasts, and yield its address. Port 0 is any free one."""
+def serving(run_dir: Path, port: int = 0, proxy: str | None = None) -> Iterator[str]:
+    """Serve the page for as long as the block lasts, and yield its address. Port 0 is any free one.
+
+    `proxy` is the address at which a proxy on this machine shows it, where `{port}` stands for the port.
+    """
     run, stop = LiveRun(run_dir), threading.Event()
     try:
         server = _Server(("127.0.0.1", port), _Handler)
@@ -43,10 +46,12 @@ def serving(run_dir: Path, port: int = 0) -> Iterator[str]:
         raise InputError(f"port {port} cannot be used: {error.strerror}. Choose another --port.") from None
     server.run = run
     with server:
+        address = _page_address(proxy or "http://127.0.0.1:{port}", server.server_address[1])
+        server.hosts, server.prefix = _LOOPBACK | {_host_name(address.netloc)}, address.path
         threading.Thread(target=run.keep_fetching, args=[stop], daemon=True).start()
         threading.Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_address[1]}/"
+            yield address.geturl()
         finally:
             stop.set()
             server.shutdown()
@@ -56,6 +61,8 @@ class _Server(socketserver.ThreadingTCPServer):
     """Used in place of http.server's own, which looks its host name up in the DNS."""
 
     run: LiveRun
+    hosts: set[str]  # a site that points its own name at 127.0.0.1 still sends that name
+    prefix: str  # of the paths, which a proxy may pass on or take off
     daemon_threads = True
     allow_reuse_address = os.name == "posix"  # on Windows it would share a port that is in use
 
@@ -69,9 +76,9 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def do_GET(self) -> None:
-        url = urlsplit(self.path)
-        if not _LOOPBACK.fullmatch(self.headers.get("Host", "")):
-            self._send_json({"error": "Open this page as localhost or 127.0.0.1."}, HTTPStatus.FORBIDDEN)
+        url = urlsplit("/" + self.path.removeprefix(self.server.prefix).lstrip("/"))
+        if _host_name(self.headers.get("Host", "")) not in self.server.hosts:
+            self._send_json({"error": _FOREIGN}, HTTPStatus.FORBIDDEN)
         elif url.path == "/":
             self._send("text/html", render("watch/page.html", name=self.server.run.root.resolve().name))
         elif url.path in _SCRIPTS:
@@ -113,6 +120,20 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body)
+
+
+def _page_address(given: str, port: int) -> SplitResult:
+    text = given.strip().replace("{port}", str(port))
+    if not re.fullmatch(r"(?i)(https?://)?([\w.-]+|\[[0-9a-f:]+\])(:\d+)?(/[^\s?#]*)?", text):
+        raise InputError(
+            f"--proxy needs the page's address, such as https://HUB/user/NAME/proxy/{{port}}/, not {given!r}"
+        )
+    return urlsplit((text if "://" in text else f"https://{text}").rstrip("/") + "/")
+
+
+def _host_name(host: str) -> str:
+    """Without the port, which an ssh tunnel changes."""
+    return re.sub(r":\d+$", "", host).lower()
 
 
 def _range(axis: str, low: Any, high: Any) -> Range:

@@ -49,6 +49,27 @@ def test_the_command_listens_on_loopback_alone_and_only_reads(single):
     assert (process.returncode, files(single.run_dir)) == (0, before)
 
 
+@pytest.mark.parametrize(
+    "proxy", ["https://Hub.example:8443/user/ada/proxy/8000", "hub.example/user/ada/proxy/8000/"]
+)
+def test_a_named_proxy_is_answered_whether_or_not_it_takes_its_prefix_off(single, proxy):
+    with serving(single.run_dir, proxy=proxy.replace("8000", "{port}")) as public:
+        prefix = urlsplit(public).path
+        address = f"http://127.0.0.1:{prefix.split('/')[-2]}"
+        assert public.startswith("https://") and prefix.startswith("/user/ada/proxy/")
+        for path in ("/", "/state", "/page.js", prefix, f"{prefix}state"):
+            assert request(address, path, host="hub.example:8443")[0] == 200
+        assert request(address, "/state")[0] == 200
+        status, body = request(address, "/state", host="hub.example.site.example")
+        assert (status, "--proxy" in body) == (403, True)
+
+
+@pytest.mark.parametrize("proxy", ["*", "/user/ada/", "ftp://hub", "https://ada:secret@hub/", "hub/?token=1"])
+def test_a_proxy_needs_a_plain_address(single, proxy):
+    with pytest.raises(raypso.InputError, match="--proxy needs"), serving(single.run_dir, proxy=proxy):
+        pass
+
+
 def test_other_hosts_methods_and_paths_are_refused(single):
     with serving(single.run_dir) as address:
         get(address, "/state")
