@@ -18,6 +18,10 @@ class NoHeaderError(InputError):
     """No row of a table names the columns that are looked for."""
 
 
+class FormulaError(ValueError):
+    """A formula is not allowed, or does not fit the values that it is given."""
+
+
 class Cause(enum.Enum):
     """Why an evaluation failed. It is set where the failure arises, so that no message is ever searched."""
 

@@ -22,22 +22,18 @@ FUNCTION = "<function>"  # among a study's rules, the record of one that was giv
 Variables = Mapping[str, Variable]
 
 
-def in_order(texts: Mapping[str, str], table: str) -> dict[str, Formula]:
-    """The formulas by name, each after those that it reads."""
-    if len(texts) > limits.FORMULAS:
-        raise ValueError(f"{table}: {len(texts):,} formulas are past the limit of {limits.FORMULAS:,}")
-    formulas = {name: Formula(text) for name, text in texts.items()}
-    reads = {name: sorted(formula.names & formulas.keys()) for name, formula in formulas.items()}
-    try:
-        return {name: formulas[name] for name in graphlib.TopologicalSorter(reads).static_order()}
-    except graphlib.CycleError as error:
-        cycle = " needs ".join(reversed(error.args[1]))
-        raise ValueError(f"{table}: the formulas form a cycle: {printable(cycle, 300)}") from None
+def derived_formulas(texts: Mapping[str, str], variables: Variables) -> dict[str, Formula]:
+    """The formulas of [derived], in order. One that is true or false can select in those after it."""
+    formulas, types = _in_order(texts, "derived"), _types(variables)
+    for name, text in [(name, formula.text) for name, formula in formulas.items()]:
+        formulas[name] = Formula(text, types)
+        types[name] = formulas[name].type(types)
+    return formulas
 
 
 def variable_formulas(variables: Variables) -> dict[str, Formula]:
     """The `expr` or the `when` of each variable that has one, in order."""
-    return in_order({name: text for name, v in variables.items() if (text := v.expr or v.when)}, "variables")
+    return _in_order({name: text for name, v in variables.items() if (text := v.expr or v.when)}, "variables")
 
 
 def formula_input(variable: Variable, numbers: Array) -> Array:
@@ -70,14 +66,14 @@ def resolve_variables(given: Variables) -> dict[str, Variable]:
 
 def check_derived(derived: Mapping[str, str], variables: Variables) -> None:
     """Check the derived outputs. A name that is not a variable is assumed to be an output."""
-    for name, formula in in_order(derived, "derived").items():
+    for name, formula in derived_formulas(derived, variables).items():
         with _blaming(f"derived.{name}"):
             if name in variables:
                 raise FormulaError("a variable has the same name. Rename one")
             for read in sorted(formula.names - variables.keys()):
                 if read.partition(".")[0] in variables:
                     raise FormulaError(f"{read} is not allowed in a formula: a variable has no attributes")
-            if formula.names <= variables.keys():
+            if formula.names <= variables.keys() and not formula.selects:
                 _tried(formula, variables)
             _check_words(formula, variables)
 
@@ -90,6 +86,19 @@ def check_rules(rules: Sequence[str], variables: Variables) -> None:
             with _blaming(f"problem.rules[{index}]", " To limit an output, use [constraints]."):
                 _tried(formula := Formula(text), variables)
                 _require_condition(formula.type(_types(variables, formula)))
+
+
+def _in_order(texts: Mapping[str, str], table: str) -> dict[str, Formula]:
+    """The formulas by name, each after those that it reads."""
+    if len(texts) > limits.FORMULAS:
+        raise ValueError(f"{table}: {len(texts):,} formulas are past the limit of {limits.FORMULAS:,}")
+    formulas = {name: Formula(text) for name, text in texts.items()}
+    reads = {name: sorted(formula.names & formulas.keys()) for name, formula in formulas.items()}
+    try:
+        return {name: formulas[name] for name in graphlib.TopologicalSorter(reads).static_order()}
+    except graphlib.CycleError as error:
+        cycle = " needs ".join(reversed(error.args[1]))
+        raise ValueError(f"{table}: the formulas form a cycle: {printable(cycle, 300)}") from None
 
 
 class _UnknownName(FormulaError):
@@ -111,6 +120,8 @@ def _tried(formula: Formula, variables: Variables) -> int | None:
     for name in sorted(formula.names - variables.keys()):
         raise _UnknownName(f"{printable(name)} is not a variable. {suggest(name, variables)}")
     _check_words(formula, variables)
+    if Formula(formula.text, _types(variables, formula)).selects:
+        raise FormulaError("an index can be true or false only in [derived]. Write where(v > 0, v, 0)")
     inputs = {
         name: formula_input(variables[name], variables[name].bounds()[0][:, None]) for name in formula.names
     }
@@ -125,7 +136,6 @@ def _tried(formula: Formula, variables: Variables) -> int | None:
 
 def _check_words(formula: Formula, variables: Variables) -> None:
     """Refuse what would be read without an error, but not as it was meant."""
-    formula.check_indices(_types(variables, formula))
     for name in CONSTANTS.keys() & variables.keys():
         if re.search(rf"(?<![\w.`'\"]){name}(?![\w.`'\"])", formula.text):
             raise FormulaError(f"{name} is a constant. For the variable, write `{name}` in backquotes")
@@ -164,14 +174,17 @@ def _computed(variable: Variable, size: int | None, gives: str) -> Variable:
     return variable.model_copy(update={"size": size, "type": wanted})
 
 
-def _types(variables: Variables, formula: Formula) -> dict[str, str]:
+def _types(variables: Variables, formula: Formula | None = None) -> dict[str, str]:
     def type_of(variable: Variable) -> str:
         if variable.choices is None:
             return "int" if variable.type == "permutation" else variable.type
         types = set(map(type, variable.choices))
         return "bool" if types == {bool} else "int" if types == {int} else "real"
 
-    return {name: type_of(variables[name]) for name in formula.names & variables.keys()}
+    return {
+        name: type_of(variables[name])
+        for name in (formula.names & variables.keys() if formula else variables)
+    }
 
 
 def _choice_table(variable: Variable) -> Array:

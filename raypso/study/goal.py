@@ -11,7 +11,7 @@ from raypso.algorithms.ordering import Array
 from raypso.errors import Cause, EvaluationError, Failure, suggest
 from raypso.study.constraints import Margin, Side, is_wildcard, matches
 from raypso.study.formula import Formula, FormulaError
-from raypso.study.formula_checks import in_order
+from raypso.study.formula_checks import derived_formulas
 from raypso.study.labels import element_names
 from raypso.study.settings import Settings
 
@@ -37,7 +37,7 @@ class Goal:
         problem = settings.problem
         self.objectives = problem.minimize + problem.maximize
         self.signs = [1] * len(problem.minimize) + [-1] * len(problem.maximize)
-        self.derived = in_order(settings.derived, "derived")
+        self.derived = derived_formulas(settings.derived, settings.variables)
         for name in [*self.objectives, *settings.constraints]:  # a computed variable may be judged too
             if name in settings.variables and settings.variables[name].expr:
                 self.derived[name] = Formula(f"`{name}`")

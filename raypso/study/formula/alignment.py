@@ -4,11 +4,12 @@ import itertools
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from raypso.study.formula.operations import REDUCTIONS, FormulaError
+from raypso.errors import FormulaError
+from raypso.study.formula.operations import REDUCTIONS
 from raypso.study.formula.parsing import Node
 from raypso.study.labels import Labelled
 
-REORDERING = {"slice", "list", "sort", "diff"}  # after these, an element no longer has its label
+REORDERING = {"slice", "select", "list", "sort", "diff", "interp"}  # after these, elements lose their labels
 
 
 def paired_names(tree: Node) -> set[frozenset[str]]:
@@ -19,6 +20,8 @@ def paired_names(tree: Node) -> set[frozenset[str]]:
         if node.operation == "name":
             return frozenset([node.value])
         parts = list(map(reaching, node.operands))
+        if node.operation == "select":
+            groups.add(frozenset().union(*parts))
         if node.operation in (*REORDERING, "index"):
             return frozenset()
         groups.add(names := frozenset().union(*parts))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from raypso.algorithms.ordering import Array
-from raypso.errors import suggest
-from raypso.study.formula.operations import FOLDED, OPERATIONS, FormulaError, element
+from raypso.errors import FormulaError, suggest
+from raypso.study.formula.operations import FOLDED, ON_COMPLEX, OPERATIONS, element, selected
 from raypso.study.formula.parsing import Node
 
 Inputs = Mapping[str, Array]  # values by name, laid out as operations.py says
@@ -62,13 +62,16 @@ def _function(node: Node) -> _Function:
     if name == "constant":
         return _constant(np.array([given], object if isinstance(given, str) else float))
     if name in FOLDED and len(operands) > 1:
-        return _folded(FOLDED[name], [_numbers(operand) for operand in operands])
+        return _folded(FOLDED[name], [_numbers(operand, name) for operand in operands])
     if name in OPERATIONS:
-        each = _numbers if name in _ON_NUMBERS else _function
+        each = functools.partial(_numbers, taker=name) if name in _ON_NUMBERS else _function
         return _applied(OPERATIONS[name].apply, [each(operand) for operand in operands])
     parts = [_function(operand) for operand in operands]
     if name == "index":
-        return functools.partial(_indexed, operands[0], parts[0], parts[1], not names_in(operands[1]))
+        at = _applied(functools.partial(_positions, operands[1]), parts) if given else parts[1]
+        return functools.partial(_indexed, operands[0], parts[0], at, not names_in(operands[1]))
+    if name == "select":
+        return _applied(functools.partial(_selection, operands[0], given), parts)
     if name == "slice":
         return _applied(lambda value: _vector(operands[0], value)[slice(*given)], parts)
     if name == "in":
@@ -105,16 +108,21 @@ def _folded(apply: Callable[[Array, Array], Array], parts: list[_Function]) -> _
     return folded
 
 
-def _numbers(node: Node) -> _Function:
-    """As `_function`, but it refuses text."""
+def _numbers(node: Node, taker: str) -> _Function:
+    """As `_function`, but it refuses text, and complex numbers unless the operation `taker` takes them."""
     function, name = _function(node), node.value if node.operation == "name" else None
-    if node.operation in _ON_NUMBERS or (node.operation == "constant" and not isinstance(node.value, str)):
+    refused = "O" if taker in ON_COMPLEX else "Oc"
+    if node.operation == "constant" and not isinstance(node.value, str):
+        return function
+    if node.operation in _ON_NUMBERS and (taker in ON_COMPLEX or node.operation not in ON_COMPLEX):
         return function
 
     def numbers(inputs: Inputs, labels: Labels) -> Array:
-        if (value := inputs[name] if name else function(inputs, labels)).dtype.hasobject:
+        if (value := inputs[name] if name else function(inputs, labels)).dtype.kind not in refused:
+            return value
+        if value.dtype.hasobject:
             raise FormulaError(f"{_called(node)} is text, which only ==, != and in can take")
-        return value
+        raise FormulaError(f"{_called(node)} is complex, which {taker} cannot take. Use abs, db or real")
 
     return numbers
 
@@ -151,6 +159,19 @@ def _indexed(of: Node, whole: _Function, at: _Function, fixed: bool, inputs: Inp
     return element(vector, index)
 
 
+def _positions(index: Node, vector: Array, positions: Array) -> Array:
+    """An output as an index. A simulator's trues and falses arrive as 1 and 0, and are no positions."""
+    if positions.ndim > 1 and 2 < len(positions) == len(vector) and np.isin(positions, (0, 1)).all():
+        raise FormulaError(f"{index.value} holds only 0 and 1. To select by it, write [{index.value} > 0]")
+    return positions
+
+
+def _selection(of: Node, may_be_empty: bool, vector: Array, condition: Array) -> Array:
+    if not len(chosen := selected(_vector(of, vector), condition)) and not may_be_empty:
+        raise FormulaError(f"the condition selects no element of {_called(of)}")
+    return chosen
+
+
 def _vector(node: Node, value: Array) -> Array:
     if value.ndim < 2:
         raise FormulaError(f"{_called(node)} is not a vector, so it has no elements")
@@ -158,4 +179,10 @@ def _vector(node: Node, value: Array) -> Array:
 
 
 def _called(node: Node) -> str:
-    return node.value if node.operation == "name" else repr(node.value) if node.value else "a part of it"
+    return (
+        node.value
+        if node.operation == "name"
+        else repr(node.value)
+        if node.operation == "constant"
+        else "a part of it"
+    )

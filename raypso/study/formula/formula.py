@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from raypso.algorithms.ordering import Array
+from raypso.errors import FormulaError
 from raypso.study import limits
 from raypso.study.formula.alignment import REORDERING, aligned, paired_names
 from raypso.study.formula.evaluation import Expression, Inputs, names_in, walk
-from raypso.study.formula.operations import OPERATIONS, FormulaError
+from raypso.study.formula.operations import OPERATIONS, REDUCTIONS
 from raypso.study.formula.parsing import Node, parse
 from raypso.study.labels import Labelled
+
+# These have a true answer for no elements. A limit on the max() of none would be met without any evidence.
+_TAKE_NONE = {"sum", "prod", "dot", "norm", "len", "any", "count_nonzero"}
 
 
 class Formula:
@@ -19,15 +23,16 @@ class Formula:
     2013.0
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, types: Mapping[str, str] | None = None) -> None:
+        """`types` tells which names are `bool`, `int` or `real`. Any other is then a simulator's output."""
         self.text = text
-        self.tree = parse(text)
+        self.steps = _steps(tree := parse(text), limits.FORMULA_STEPS)
+        self.tree = _with_selections(tree, types)
         self.names = names_in(self.tree)
-        self.steps = _steps(self.tree, limits.FORMULA_STEPS)
+        self.selects = any(node.operation == "select" for node in walk(self.tree))
         self._keeps_order = not REORDERING & {node.operation for node in walk(self.tree)}
         self._paired = paired_names(self.tree)
         self._expression = Expression(self.tree)
-        self.check_indices({})
 
     def values(self, inputs: Inputs) -> Array:
         """For a batch of designs: (designs,), or (elements, designs). One design if it reads no name."""
@@ -57,12 +62,6 @@ class Formula:
         """`bool`, `int` or `real`, given the same for the names that it reads."""
         return _type(self.tree, types)
 
-    def check_indices(self, types: Mapping[str, str]) -> None:
-        """Refuse NumPy's v[v > 0], whose trues and falses would be read as the positions 1 and 0."""
-        for node in walk(self.tree):
-            if node.operation == "index" and _type(node.operands[1], types) == "bool":
-                raise FormulaError("an index cannot be true or false. To pick, write where(v > 0, v, 0)")
-
     def check_cost(self, elements: int) -> None:
         """Refuse it if vectors of this length would make one design slow."""
         if self.steps * elements > limits.FORMULA_ARITHMETIC:
@@ -82,10 +81,23 @@ def _steps(node: Node, most: int) -> int:
     return count
 
 
+def _with_selections(node: Node, types: Mapping[str, str] | None, may_be_empty: bool = False) -> Node:
+    """The tree with each index that is a condition, as in v[v > 0], as a selection."""
+    may_be_empty = node.operation in _TAKE_NONE if node.operation in REDUCTIONS else may_be_empty
+    operands = tuple(_with_selections(operand, types, may_be_empty) for operand in node.operands)
+    if node.operation != "index":
+        return node._replace(operands=operands)
+    if _type(index := operands[1], types or {}) == "bool":
+        return Node("select", operands, may_be_empty)
+    return Node(
+        "index", operands, index.operation == "name" and types is not None and index.value not in types
+    )
+
+
 def _column(value: Any) -> Array:
     array = np.asarray(value)
-    if array.dtype.kind in "fiub":
-        return (array.ravel() if array.ndim else array).astype(float)[..., None]
+    if array.dtype.kind in "fiubc":
+        return (array.ravel() if array.ndim else array).astype(np.result_type(array, float))[..., None]
     return np.asarray(value, object)[..., None]
 
 
@@ -97,8 +109,8 @@ def _type(node: Node, types: Mapping[str, str]) -> str:
         return {bool: "bool", int: "int"}.get(type(node.value), "real")
     if name in ("and", "or", "in"):
         return "bool"
-    if name in ("index", "slice", "list", "where"):  # these pick among values
-        picked = {"index": operands[:1], "where": operands[1:]}.get(name, operands)
+    if name in ("index", "select", "slice", "list", "where"):  # these pick among values
+        picked = {"index": operands[:1], "select": operands[:1], "where": operands[1:]}.get(name, operands)
         found = {_type(operand, types) for operand in picked}
         return "real" if "real" in found else "int" if "int" in found else "bool"
     gives = OPERATIONS[name].gives if name in OPERATIONS else "same"

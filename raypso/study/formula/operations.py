@@ -1,23 +1,21 @@
 """What a formula can do.
 
 A value is an array whose last axis runs over designs: (designs,) for a scalar and (elements, designs) for a
-vector, so that the two broadcast. Numbers are floats, which bounds the cost of every operation. True is 1
-and false is 0. NaN is unknown, and no comparison or reduction hides it, except the `nan...` functions.
+vector, so that the two broadcast. Numbers are floats or complex, which bounds the cost of every operation.
+True is 1 and false is 0. NaN is unknown: no comparison or reduction hides it, except the `nan...` functions.
 """
 
 import math
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from raypso.algorithms.ordering import Array
+from raypso.errors import FormulaError
+from raypso.study.formula import curves
 
 ROUNDING = 1e-14  # numbers this close, relatively, compare as equal: 0.1 + 0.2 == 0.3
-
-
-class FormulaError(ValueError):
-    """A formula is not allowed, or does not fit the values that it is given."""
 
 
 class Operation(NamedTuple):
@@ -103,6 +101,37 @@ def _remainder(a: Array, b: Array) -> Array:
     return np.where(_order(a / b, np.round(a / b)) == 0, 0.0, np.mod(a, b))
 
 
+def _phase(value: Array) -> Array:
+    """In degrees, and continuous along a vector."""
+    return np.degrees(np.unwrap(np.angle(value), axis=0) if value.ndim > 1 else np.angle(value))
+
+
+def _of_curves(function: Callable[..., Any], x_at: int = 0) -> Callable[..., Array]:
+    """A function of one design's curve, whose x and y are the arguments from `x_at` on, for each design."""
+
+    def apply(*values: Array) -> Array:
+        x, y = values[x_at : x_at + 2]
+        if x.ndim < 2 or y.ndim < 2 or len(x) != len(y) or not len(x) or np.iscomplexobj(x):
+            sizes = " and ".join(str(len(np.atleast_2d(part))) for part in (x, y))
+            raise FormulaError(f"a curve is a real x and a y of one length, but they have {sizes} elements")
+        designs = max(value.shape[-1] for value in values)
+        each = (np.moveaxis(np.broadcast_to(v, (*v.shape[:-1], designs)), -1, 0) for v in values)
+        results = np.stack(list(map(function, *each)), axis=-1)
+        return np.where(np.isnan(x).any(axis=0), np.nan, results)
+
+    return apply
+
+
+def selected(vector: Array, condition: Array) -> Array:
+    """The elements for which a condition holds. Where that is unknown, the element is NaN."""
+    if condition.ndim < 2 or len(condition) != len(vector):
+        sizes = f"{len(np.atleast_2d(condition))} elements cannot select among {len(vector)}"
+        raise FormulaError(f"a condition of {sizes}")
+    if ((chosen := condition != 0) != chosen[:, :1]).any():
+        raise FormulaError("it selects other elements for each design")
+    return np.where(np.isnan(condition), np.nan, vector)[chosen[:, 0]]
+
+
 def element(vector: Array, index: Array) -> Array:
     """A vector's element at this index, or NaN where the index is not a position in it."""
     if not len(vector):
@@ -161,7 +190,11 @@ FUNCTIONS = {
     "maximum": Operation(np.maximum, _TWO, "same"),
     "isnan": Operation(lambda value: 1.0 * np.isnan(value), gives="bool"),
     "isfinite": Operation(lambda value: 1.0 * np.isfinite(value), gives="bool"),
+    "phase": Operation(_phase),
+    **{name: Operation(getattr(np, name)) for name in ("real", "imag", "conj")},
     # From a vector to a vector.
+    "interp": Operation(_of_curves(curves.interp, 1), _THREE),
+    "deriv": Operation(_of_curves(curves.deriv), _TWO),
     "cumsum": Operation(lambda value: np.atleast_2d(value).cumsum(axis=0), gives="same"),
     "diff": Operation(lambda value: np.diff(np.atleast_2d(value), axis=0), gives="same"),
     "sort": Operation(_keeping_nan(np.sort), gives="same"),
@@ -189,6 +222,15 @@ REDUCTIONS = {
     "nanmax": Operation(_reduction(np.fmax.reduce, -math.inf), gives="same"),
     "nansum": Operation(_nansum, gives="same"),
     "nanmean": Operation(lambda value: _nansum(value) / _known(value)),
+    "integral": Operation(_of_curves(curves.integral), _TWO),
+    "cross": Operation(_of_curves(curves.cross), (3, 4)),
+    "settle": Operation(_of_curves(curves.settle), (3, 4)),
 }
 FUNCTIONS |= REDUCTIONS
 OPERATIONS = OPERATORS | FUNCTIONS
+# The others refuse complex numbers, which have no order.
+ON_COMPLEX = {
+    *("+", "negative", "*", "/", "**", "pow", "sqrt", "exp", "log", "ln", "log10"),
+    *("abs", "db", "phase", "real", "imag", "conj", "isnan", "isfinite"),
+    *("sum", "prod", "mean", "dot", "len", "cumsum", "diff", "interp", "deriv", "integral"),
+}

@@ -7,9 +7,9 @@ import re
 import warnings
 from typing import Any, NamedTuple
 
-from raypso.errors import suggest
+from raypso.errors import FormulaError, suggest
 from raypso.study import limits
-from raypso.study.formula.operations import FUNCTIONS, FormulaError
+from raypso.study.formula.operations import FUNCTIONS
 from raypso.text.decoding import printable
 from raypso.text.numbers import parse_quantity
 

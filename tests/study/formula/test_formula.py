@@ -35,6 +35,8 @@ GIVEN = {"x": 2.0, "v": [1.0, 4.0, 2.0], "kind": "miller", "v(out)": 3.0, "ac.ga
         ("max(v, x)", [2, 4, 2]),
         ("where(v > 1, v, 0)", [0, 4, 2]),
         ("diff(sort(v))", [1, 2]),
+        ("v[1 < v < 3 or v == 1]", [1, 2]),
+        ("sum(v[v > 9]**2) + len(v[v > 1])", 2),
         ("db(10) + log(8, 2) + round(2.345, 1)", 25.3),
         ("all(v > 0) + any(v > 9)", 1),
     ],
@@ -58,7 +60,9 @@ def test_a_formula_has_its_value(text, value):
         ("x > 1 && x < 3", "Write and"),
         ("1M * x", "Write 1meg or 1m"),
         ("1,5 * x", "Write a decimal as 1.5"),
-        ("sum(v[v > 1])", "an index cannot be true or false"),
+        ("max(v[v > 9])", "the condition selects no element of v"),
+        ("v[v > 9]", "selects no element"),
+        ("v[x > 1]", "a condition of 1 elements cannot select among 3"),
         ("sqrt(x, 2)", "sqrt takes 1"),
         ("v[3]", "v has elements 0 to 2"),
         ("x[0]", "x is not a vector"),
@@ -86,7 +90,8 @@ def test_many_operations_on_a_long_vector_are_refused():
 
 
 @pytest.mark.parametrize(
-    "text", ["max(v)", "min(v, 0)[0]", "sum(v > 0)", "1 if v[0] > 0 else 2", "all(v < 9)"]
+    "text",
+    ["max(v)", "min(v, 0)[0]", "sum(v > 0)", "1 if v[0] > 0 else 2", "all(v < 9)", "max([1, 2][v > 0])"],
 )
 def test_a_nan_is_not_hidden(text):
     assert math.isnan(Formula(text).value({"v": [math.nan, 1.0]}))
