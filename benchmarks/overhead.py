@@ -20,7 +20,6 @@ from raypso.driver.recorder import Recorder
 from raypso.driver.search.search import Search
 from raypso.driver.signals import Signals
 from raypso.evaluation.outage.incidents import Incidents
-from raypso.evaluation.outputs import scored_columns
 from raypso.functions import rosenbrock
 from raypso.store.directory import claimed
 from raypso.study.evaluated import Evaluated
@@ -69,7 +68,8 @@ class VirtualWorkers:
         while self._running and self._running[0][0] <= self.now:
             done.append(heapq.heappop(self._running))
         finished, ids, values, started = map(np.array, zip(*done, strict=True))
-        batch = scored_columns(self._study.goal, ids, {"value": values}, started, finished, "worker", "node")
+        score = self._study.scorer.judge({"value": values}, np.zeros((len(ids), len(BOX))))
+        batch = Evaluated.of(ids, score, started, finished, "worker", "node")
         self._resumed = time.process_time()
         return batch
 

@@ -17,11 +17,10 @@ from raypso.driver.past.history import with_past_guesses
 from raypso.driver.progress import Progress, in_user_terms
 from raypso.driver.recovery import recover
 from raypso.driver.search.population import check_population, default_particles, seeded
-from raypso.errors import EvaluationError, Failure, InputError
+from raypso.errors import EvaluationError, InputError
 from raypso.evaluation.outputs import as_columns, named, named_columns
 from raypso.store.log import EvaluationLog
 from raypso.study.evaluated import Evaluated
-from raypso.study.goal import Column
 from raypso.study.scenarios import Scenario
 from raypso.study.space import Space
 
@@ -135,27 +134,16 @@ class Optimizer:
         return Result(self._history, search.incumbent, progress, None)
 
     def _evaluated(self, ids: Array, results: Any) -> Evaluated:
-        study, count = self._study, len(ids)
+        goal, count = self._study.goal, len(ids)
         started, values = map(np.array, zip(*(self._asked[id] for id in ids.tolist()), strict=True))
         try:
-            outputs = _columns(results, count, study.goal.objectives)
+            if isinstance(results, Mapping):
+                outputs = named_columns(results, count, goal, goal.objectives)
+            elif hasattr(results, "__len__") and len(results) == count:
+                outputs = as_columns([named(result, goal, goal.objectives) for result in results])
+            else:
+                raise EvaluationError(f"{count} ids need {count} values")
         except EvaluationError as error:
             raise InputError(f"tell: {error}") from None
-        if study.goal.derived:
-            given = [scenario.values for scenario in self._search.scenarios_of(ids) or ()]
-            inputs = {name: [row.get(name) for row in given] for row in given for name in row}
-            outputs = study.goal.derive(outputs, study.space.stacked(values) | inputs, count)
-        outcomes, reasons = study.goal.score(outputs, count)
-        reasons |= {row: Failure(why) for row, why in study.space.undefined(values).items()}
-        outcomes[list(reasons)] = np.inf
-        failures = {int(ids[row]): reason for row, reason in reasons.items()}
-        finished, nowhere = np.full(count, time.time()), [""] * count
-        return Evaluated(ids, outcomes, outputs, started, finished, nowhere, nowhere, failures)
-
-
-def _columns(results: Any, count: int, objectives: list[str]) -> dict[str, Column]:
-    if isinstance(results, Mapping):
-        return named_columns(results, count)
-    if not hasattr(results, "__len__") or len(results) != count:
-        raise EvaluationError(f"{count} ids need {count} values")
-    return as_columns([named(result, objectives) for result in results])
+        score = self._study.scorer.judge(outputs, values, self._search.scenarios_of(ids))
+        return Evaluated.of(ids, score, started, np.full(count, time.time()))

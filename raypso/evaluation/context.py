@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from raypso.errors import RaypsoError
-from raypso.evaluation.job import Scenario
+from raypso.study.scenarios import Scenario
 
 
 class Context:

@@ -20,8 +20,9 @@ from raypso.evaluation.context import Context, running
 from raypso.evaluation.diagnosis import cause_in
 from raypso.evaluation.job import Job, KeepFolders
 from raypso.evaluation.model import Model
-from raypso.evaluation.outputs import Attempt, clip, named, named_columns, scored_columns
+from raypso.evaluation.outputs import Attempt, clip, named, named_columns
 from raypso.study.evaluated import Evaluated, join
+from raypso.study.goal import UNNAMED_OUTPUT
 from raypso.study.references import describe
 
 SLICE_SECONDS = 0.02  # a batch starts no evaluation after this long, so no result waits on a slow one
@@ -39,7 +40,7 @@ class Evaluator:
         self._home = os.fspath(model.folder) if model.folder.is_dir() else "."
         self._timeout = None if model.is_command else model.timeout  # a command times itself
         self._used_folders: list[int] = []
-        self._bare = model.goal.objectives if len(model.goal.objectives) > 1 else ["value"]
+        self._bare = model.goal.objectives if len(model.goal.objectives) > 1 else [UNNAMED_OUTPUT]
         self._named = functools.partial(named, bare=self._bare, goal=model.goal)
         self._inner = ""
         os.chdir(self._home)
@@ -94,7 +95,9 @@ class Evaluator:
             return self._in_turn(job)
         if parts := job.singles() if undefined else _by_scenario(job):
             return join([self._together(part) for part in parts])
-        argument = job.values.copy() if model.vector else model.stacked(job)
+        argument = (
+            job.values.copy() if model.vector else _as_arrays(model.scorer.inputs(job.values, job.scenarios))
+        )
         read = functools.partial(named_columns, count=count, bare=self._bare, goal=model.goal)
         call = self._attempt(self._context(int(job.ids[0]), job, 0), argument, read, count)
         if call.failure and count > 1:  # find the points to blame
@@ -102,8 +105,8 @@ class Evaluator:
         if call.failure:
             return model.scored(job, [call._replace(outputs={})], self.name, self.node)
         edges = np.arange(count + 1) * ((call.finished - call.started) / count) + call.started
-        columns = model.goal.derive(call.outputs, model.stacked(job) if model.goal.derived else {}, count)
-        batch = scored_columns(model.goal, job.ids, columns, edges[:-1], edges[1:], self.name, self.node)
+        score = model.scorer.judge(call.outputs, job.values, job.scenarios)
+        batch = Evaluated.of(job.ids, score, edges[:-1], edges[1:], self.name, self.node)
         batch.warnings = {call.id: call.warnings} if call.warnings else {}
         return batch
 
@@ -135,6 +138,10 @@ class Evaluator:
             self._used_folders.append(context.id)
         warnings = clip("\n".join(context.warnings + self.warnings))
         return Attempt(context.id, started, started + seconds, outputs, failure, warnings)
+
+
+def _as_arrays(columns: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.asarray(column) for name, column in columns.items()}
 
 
 def _by_scenario(job: Job) -> list[Job]:

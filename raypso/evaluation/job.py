@@ -1,24 +1,11 @@
 """A job: the evaluations that are sent to a worker together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 from raypso.algorithms.ordering import Array
-
-
-class Scenario(Protocol):
-    """The conditions under which a design is simulated."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def values(self) -> Mapping[str, Any]: ...
-
-    @property
-    def seed(self) -> int | None:
-        """Shared by every design. None leaves each evaluation its own."""
+from raypso.study.scenarios import Scenario
 
 
 class KeepFolders(NamedTuple):

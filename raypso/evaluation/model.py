@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from raypso.evaluation.command import Command, Request
 from raypso.evaluation.job import Job
-from raypso.evaluation.outputs import Attempt, scored
+from raypso.evaluation.outputs import Attempt, as_columns
 from raypso.evaluation.python.function import Function
 from raypso.evaluation.scratch import place_of
 from raypso.study.evaluated import Evaluated
 from raypso.study.goal import Goal
 from raypso.study.references import UNNAMED
+from raypso.study.scorer import Scorer
 from raypso.study.space import Space
 from raypso.study.study import Study
 
@@ -53,18 +54,18 @@ class Model:
     def is_command(self) -> bool:
         return isinstance(self.objective, Command)
 
-    def stacked(self, job: Job) -> dict[str, Any]:
-        """The variables and the scenarios' values, each over the job's rows."""
-        scenarios = job.scenarios or ()
-        names = dict.fromkeys(name for scenario in scenarios for name in scenario.values)
-        given = {name: np.array([scenario.values.get(name) for scenario in scenarios]) for name in names}
-        return self.space.stacked(job.values) | given
+    @property
+    def scorer(self) -> Scorer:
+        return Scorer(self.space, self.goal)
 
     def scored(self, job: Job, attempts: Sequence[Attempt], worker: str, node: str) -> Evaluated:
         """The results of a job's first points."""
-        with np.errstate(invalid="ignore"):  # a computed whole number may be undefined
-            inputs = self.stacked(job.part(0, len(attempts))) if self.goal.derived else {}
-        return scored(self.goal, attempts, worker, node, inputs)
+        ids, started, finished, rows, failures, warnings = zip(*attempts, strict=True)
+        job, unfinished = job.part(0, len(ids)), {row: why for row, why in enumerate(failures) if why}
+        score = self.scorer.judge(as_columns(rows), job.values, job.scenarios, unfinished)
+        batch = Evaluated.of(np.array(ids), score, np.array(started), np.array(finished), worker, node)
+        batch.warnings = {id: text for id, text in zip(ids, warnings, strict=True) if text}
+        return batch
 
 
 def objective_of(study: Study) -> Command | Function:

@@ -15,8 +15,7 @@ from raypso.algorithms.ordering import Array
 from raypso.errors import EvaluationError, Failure
 from raypso.evaluation.context import warn
 from raypso.study import limits
-from raypso.study.evaluated import Evaluated
-from raypso.study.goal import Column, Goal
+from raypso.study.goal import Column, Goal, as_column
 from raypso.study.labels import Labelled
 
 
@@ -31,7 +30,7 @@ class Attempt(NamedTuple):
     warnings: str = ""  # one on each line
 
 
-def named(returned: Any, bare: Sequence[str] = ("value",), goal: Goal | None = None) -> dict[str, Any]:
+def named(returned: Any, goal: Goal, bare: Sequence[str]) -> dict[str, Any]:
     """The outputs of one evaluation. What has no names of its own holds those in `bare`, in order."""
     if isinstance(returned, float):
         return {bare[0]: float(returned)}
@@ -46,23 +45,16 @@ def named(returned: Any, bare: Sequence[str] = ("value",), goal: Goal | None = N
         if len(outputs) == limits.OUTPUTS:
             count = max(len(fields), limits.OUTPUTS + 1)
             raise EvaluationError(f"{count:,} outputs are past the limit of {limits.OUTPUTS:,}")
-        outputs[name] = _recordable(name, value)
-        if isinstance(value, str | bytes) and (name in bare or (goal and goal.judges(name))):
-            with contextlib.suppress(ValueError):
-                outputs[name] = float(value)
-        elif value is None and goal and name not in goal.keys and goal.judges(name):
-            outputs[name] = math.nan  # a wildcard would pass over an absent one
+        outputs[name] = _output(name, value, goal, bare)
     return outputs
 
 
-def named_columns(
-    returned: Any, count: int, bare: Sequence[str] = ("value",), goal: Goal | None = None
-) -> dict[str, Column]:
+def named_columns(returned: Any, count: int, goal: Goal, bare: Sequence[str]) -> dict[str, Column]:
     """The outputs of a vectorised call on `count` points."""
     columns: dict[str, Column] = {}
     if _is_series(returned) or (fields := _fields(returned, bare, goal)) is None:
         if isinstance(returned, list) and returned and _fields(returned[0], bare, goal) is not None:
-            return as_columns([named(row, bare, goal) for row in _for_each("it", returned, count)])
+            return as_columns([named(row, goal, bare) for row in _for_each("it", returned, count)])
         if hasattr(returned, "_fields") and len(returned) == len(bare):
             returned = np.transpose(returned)
         fits = len(bare) > 1 and np.shape(returned) == (count, len(bare))
@@ -73,44 +65,8 @@ def named_columns(
             columns[name] = array.astype(float).reshape(count)
         else:
             rows = given if isinstance(given, list | tuple) else array
-            columns[name] = [_recordable(name, item) for item in rows]
+            columns[name] = [_output(name, item, goal, bare) for item in rows]
     return columns
-
-
-def scored(
-    goal: Goal,
-    attempts: Sequence[Attempt],
-    worker: str = "",
-    node: str = "",
-    inputs: Mapping[str, Any] | None = None,
-) -> Evaluated:
-    """Score attempts. With `inputs`, the variables and scenario values, derived outputs are added."""
-    ids, started, finished, rows, failures, warnings = zip(*attempts, strict=True)
-    times = np.array(started), np.array(finished)
-    columns = as_columns(rows) if inputs is None else goal.derive(as_columns(rows), inputs, len(ids))
-    batch = scored_columns(goal, np.array(ids), columns, *times, worker, node)
-    for row, failure in enumerate(failures):
-        if failure:
-            batch.outcomes[row] = np.inf
-            batch.failures[ids[row]] = failure
-    batch.warnings = {id: text for id, text in zip(ids, warnings, strict=True) if text}
-    return batch
-
-
-def scored_columns(
-    goal: Goal,
-    ids: Array,
-    columns: dict[str, Column],
-    started: Array,
-    finished: Array,
-    worker: str,
-    node: str,
-) -> Evaluated:
-    outcomes, reasons = goal.score(columns, len(ids))
-    failures = {int(ids[row]): reason for row, reason in reasons.items()}
-    return Evaluated(
-        ids, outcomes, columns, started, finished, [worker] * len(ids), [node] * len(ids), failures
-    )
 
 
 def clip(text: object) -> str:
@@ -120,11 +76,17 @@ def clip(text: object) -> str:
 
 def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Column]:
     """Several evaluations' outputs as a column for each name, with None where one lacks it."""
-    columns: dict[str, Column] = {}
-    for name in dict.fromkeys(name for row in rows for name in row):
-        column = [row.get(name) for row in rows]
-        columns[name] = np.array(column) if set(map(type, column)) == {float} else column
-    return columns
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: as_column([row.get(name) for row in rows]) for name in names}
+
+
+def _output(name: str, value: Any, goal: Goal, bare: Sequence[str]) -> Any:
+    if isinstance(value, str | bytes) and (name in bare or goal.judges(name)):
+        with contextlib.suppress(ValueError):
+            return float(value)
+    if value is None and name not in goal.keys and goal.judges(name):
+        return math.nan  # a wildcard would pass over an absent one
+    return _recordable(name, value)
 
 
 def _for_each(name: str, values: Any, count: int) -> Any:
@@ -134,13 +96,13 @@ def _for_each(name: str, values: Any, count: int) -> Any:
     return values
 
 
-def _fields(returned: Any, bare: Sequence[str], goal: Goal | None) -> Mapping[Any, Any] | None:
+def _fields(returned: Any, bare: Sequence[str], goal: Goal) -> Mapping[Any, Any] | None:
     """A returned object's outputs by name, or None if it is to be read as a number or in order."""
     if isinstance(returned, Mapping):
         return returned
     if returned is np.ma.masked or isinstance(returned, datetime.timedelta):
         return None
-    wanted = [*bare, *(goal.keys if goal else ())]
+    wanted = [*bare, *goal.keys]
     if _is_series(returned) or hasattr(returned, "_asdict"):
         fields = dict(returned.items()) if _is_series(returned) else returned._asdict()
         names = {str(name).casefold() for name in fields}

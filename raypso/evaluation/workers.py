@@ -7,8 +7,9 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from raypso.algorithms.ordering import Array
-from raypso.evaluation.job import Job, KeepFolders, Scenario
+from raypso.evaluation.job import Job, KeepFolders
 from raypso.study.evaluated import Evaluated, join
+from raypso.study.scenarios import Scenario
 from raypso.text.showing import duration
 
 _RECENT_WEIGHT = 0.2  # of the latest job in the mean time, which so follows the last ten or so

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed, violation
 from raypso.study.goal import SKIPPED, Goal
 from raypso.study.scenarios import Scenarios
 
@@ -62,7 +62,7 @@ class Aggregation:
         if failed(outcomes[counted]).any():
             return np.full(outcomes.shape[1], np.inf)
         outcome = outcomes[counted].max(axis=0, initial=-np.inf)
-        outcome[VIOLATION] = outcome[self.constraints].clip(0).sum()
+        outcome[VIOLATION] = violation(outcome[self.constraints])
         outcome[self.objectives] = self._objectives(indices[valued], outcomes[valued, self.objectives], whole)
         return outcome
 

@@ -9,6 +9,7 @@ import numpy as np
 from raypso.algorithms.ordering import Array
 from raypso.errors import Failure
 from raypso.study.goal import Column
+from raypso.study.scorer import Score
 
 
 @dataclass(slots=True)
@@ -23,6 +24,14 @@ class Evaluated:
     failures: dict[int, Failure] = field(default_factory=dict)  # by id
     folders: dict[int, bytes] = field(default_factory=dict)  # id: its working folder, as a tar archive
     warnings: dict[int, str] = field(default_factory=dict)  # id: its warnings, one on each line
+
+    @classmethod
+    def of(
+        cls, ids: Array, score: Score, started: Array, finished: Array, worker: str = "", node: str = ""
+    ) -> "Evaluated":
+        failures = {int(ids[row]): failure for row, failure in score.failures.items()}
+        workers, nodes = [worker] * len(ids), [node] * len(ids)
+        return cls(ids, score.outcomes, score.outputs, started, finished, workers, nodes, failures)
 
 
 def join(batches: Sequence[Evaluated]) -> Evaluated:

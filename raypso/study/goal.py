@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from raypso.algorithms.ordering import Array
+from raypso.algorithms.ordering import Array, violation
 from raypso.errors import Cause, EvaluationError, Failure, suggest
 from raypso.study.constraints import Margin, Side, is_wildcard, matches
 from raypso.study.formula import Formula, FormulaError
@@ -17,6 +17,7 @@ from raypso.study.settings import Settings
 
 Column = Array | list[Any]  # one output over a batch: floats, or any recorded values with None for absent
 Outputs = Mapping[str, Any]  # those of one evaluation
+UNNAMED_OUTPUT = "value"  # what an objective returns, if it names nothing
 SKIPPED = "skipped_steps"  # the output that counts the steps whose `when` was false
 
 # Scaled excesses where there is no distance to measure. Both are finite, so that models can take them.
@@ -41,6 +42,10 @@ class Goal:
         for name in [*self.objectives, *settings.constraints]:  # a computed variable may be judged too
             if name in settings.variables and settings.variables[name].expr:
                 self.derived[name] = Formula(f"`{name}`")
+        # Plain variables that are objectives. An output of the same name goes first.
+        self._variables = [n for n in self.objectives if n in settings.variables and n not in self.derived]
+        self._variables = [name for name in self._variables if name != UNNAMED_OUTPUT]
+        self.reads_inputs = bool(self.derived or self._variables)
         self.sides = [
             Side(key, *side) for key, limit in settings.constraints.items() for side in limit.sides()
         ]
@@ -59,14 +64,16 @@ class Goal:
         keys |= dict.fromkeys(problem.minimize, "problem.minimize")
         keys |= dict.fromkeys(problem.maximize, "problem.maximize")
         # The outputs that the simulator must give, each with the setting that asks for it.
-        self.keys = {name: key for name, key in keys.items() if name not in self.derived}
+        self.keys = {name: key for name, key in keys.items() if name not in [*self.derived, *self._variables]}
         self._units = {
             key: limit.unit for key, limit in settings.constraints.items() if limit.unit
         } | settings.units
 
     def judges(self, name: str) -> bool:
         """Whether the study needs this output of the simulator's."""
-        return name in self.keys or any(matches(key, name) for key in self.patterns)
+        return (
+            name in self.keys or name in self._variables or any(matches(key, name) for key in self.patterns)
+        )
 
     def sides_of(self, name: str) -> list[Side]:
         """The limits on this output."""
@@ -80,7 +87,13 @@ class Goal:
         self, outputs: Mapping[str, Column], inputs: Mapping[str, Any], count: int
     ) -> dict[str, Column]:
         """The outputs and the derived ones. `inputs` has a column for each variable and scenario value."""
-        outputs = dict(outputs)
+        outputs, simulated = dict(outputs), list(outputs.values())
+        for name in self._variables:
+            ours = _derived_column(Formula(f"`{name}`"), {name: inputs[name]}, count)
+            ran = [any(column[row] is not None for column in simulated) for row in range(count)]
+            pairs = zip(outputs.get(name, [None] * count), ours, ran, strict=True)
+            cells = [own if given is None and has_run else given for given, own, has_run in pairs]
+            outputs[name] = as_column([float(c) if isinstance(c, np.floating) else c for c in cells])
         for name, formula in self.derived.items():
             columns = {read: (inputs if read in self._given else outputs).get(read) for read in formula.names}
             column = _derived_column(formula, columns, count)
@@ -101,7 +114,7 @@ class Goal:
                     outcomes[row, 1:] = values + [_AMPLY_MET if w == -math.inf else w for w in worst]
                 except _Unusable as error:
                     reasons[row] = Failure(str(error), error.cause)
-            outcomes[:, 0] = outcomes[:, first:].clip(0).sum(axis=1)
+            outcomes[:, 0] = violation(outcomes[:, first:])
         for row in np.flatnonzero(~np.isfinite(outcomes[:, 0] + outcomes[:, 1])).tolist():
             if not np.isfinite(outcomes[row]).all():
                 reasons.setdefault(row, Failure("an output is too large to compare with its limit"))
@@ -302,4 +315,8 @@ def _derived_column(formula: Formula, columns: Mapping[str, Any], count: int) ->
             values.append(None if any(value is None for value in given.values()) else formula.value(given))
         except FormulaError as error:
             values.append(f"{formula.text[:80]} cannot be computed: {error}")
+    return as_column(values)
+
+
+def as_column(values: list[Any]) -> Column:
     return np.array(values) if set(map(type, values)) == {float} else values

@@ -15,7 +15,8 @@ from raypso.errors import InputError
 from raypso.study.goal import Goal
 from raypso.study.rules import Rules
 from raypso.study.rules.functions import RuleFunction
-from raypso.study.scenarios import Scenarios
+from raypso.study.scenarios import Scenario, Scenarios
+from raypso.study.scorer import Scorer
 from raypso.study.settings import Settings
 from raypso.study.space import Space
 
@@ -72,6 +73,21 @@ class Study:
         """The names that computed variables, conditions and derived outputs read."""
         formulas = (*self.space.formulas.values(), *self.goal.derived.values())
         return {name for formula in formulas for name in formula.names}
+
+    @property
+    def scorer(self) -> Scorer:
+        return Scorer(self.space, self.goal)
+
+    @property
+    def conditions(self) -> int:
+        """How many evaluations it takes to verify a design."""
+        return len(self.scenarios) if self.scenarios else 1
+
+    def scenarios_of(self, conditions: Array) -> list[Scenario] | None:
+        if not self.scenarios:
+            return None
+        distinct = {index: self.scenarios[index] for index in set(conditions.tolist())}
+        return [distinct[index] for index in conditions.tolist()]
 
     def task(self) -> Task:
         """The problem as algorithms see it."""

@@ -173,7 +173,7 @@ def test_a_computed_variable_can_be_minimised_and_limited():
     )
     assert (result.fun, result.params) == (4, {"w": 2, "area": 4})
     with pytest.raises(raypso.InputError, match=r"no output named w\. It is an input"):
-        raypso.minimize(lambda _: 0, variables, output="w", workers=0)
+        raypso.minimize(lambda _: 0, variables, output="area", constraints={"w": {"min": 2}}, workers=0)
 
 
 def test_a_computed_variable_does_not_hide_an_output_of_the_same_name():

@@ -9,7 +9,7 @@ import pytest
 import raypso
 from raypso.api.keywords import study_of
 from raypso.driver.search.search import Search
-from raypso.evaluation.outputs import scored_columns
+from raypso.study.evaluated import Evaluated
 from tests.support import alive, cli, essentials, write_study
 
 BOX = [(-5, 5)] * 4
@@ -36,9 +36,10 @@ def holders_of_a_planted_best(source, generations, **rules):
     )
     search = Search(study)
     for generation in range(generations):
-        ids, _ = search.ask(99)
+        ids, designs = search.ask(99)
         values = np.where(ids == 6 * source, 0.0, 1.0 + generation)
-        search.tell(search.entry(scored_columns(study.goal, ids, {"value": values}, values, values, "", "")))
+        score = study.scorer.judge({"value": values}, designs)
+        search.tell(search.entry(Evaluated.of(ids, score, values, values)))
     assert search.incumbent.count == 24 * generations, "migrants are not evaluated again"
     return [island for island, algorithm in enumerate(search.algorithms) if 0 in algorithm.p_outcome[:, 1]]
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 import raypso
 from raypso.api.keywords import study_of
 from raypso.errors import Cause, Failure
-from raypso.evaluation.outputs import Attempt, scored
+from raypso.evaluation.outputs import as_columns
 from raypso.store.rows import Entry, Rows
+from raypso.study.evaluated import Evaluated
 
 VARIABLES = [
     {"low": -1, "high": 1},
@@ -35,15 +36,13 @@ def test_an_entry_comes_back_from_its_rows(variables, seed):
     rows, rng = Rows(study), np.random.default_rng(seed)
     for _ in range(5):
         count, extra = rng.choice([1, 2, 12]), rng.choice(EXTRAS)
-        attempts = [
-            Attempt(id, *rng.random(2), {"value": rng.normal(), "gap": rng.normal()} | extra)
-            for id in range(count)
-        ]
-        if rng.random() < 0.1:
-            attempts[0] = attempts[0]._replace(failure=Failure("too slow", Cause("timeout")))
-        done = scored(study.goal, attempts, node=str(rng.choice(NAMES[:2])))
+        outputs = as_columns([{"value": rng.normal(), "gap": rng.normal()} | extra for _ in range(count)])
+        failures = {0: Failure("too slow", Cause("timeout"))} if rng.random() < 0.1 else {}
+        x = rng.random((count, study.task().dimensions))
+        score = study.scorer.judge(outputs, study.space.decode(x), failures=failures)
+        done = Evaluated.of(np.arange(count), score, *rng.random((2, count)), node=str(rng.choice(NAMES[:2])))
         done.workers = rng.choice(NAMES, count).tolist()
-        entry = Entry(done, rng.random((count, study.task().dimensions)), *rng.integers(9, size=(2, count)))
+        entry = Entry(done, x, *rng.integers(9, size=(2, count)))
         back = rows.entry(pa.table(rows.batch(entry)))
         np.testing.assert_equal(back.values, study.space.decode(entry.x))
         np.testing.assert_equal(back[1:4], entry[1:4])

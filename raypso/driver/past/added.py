@@ -11,7 +11,7 @@ from raypso.driver.past.records import Reading, Records, assumed_values, numbers
 from raypso.driver.recovery import absorb_past
 from raypso.driver.search.search import Search
 from raypso.errors import EvaluationError, InputError, suggest
-from raypso.evaluation.outputs import named
+from raypso.evaluation.outputs import as_columns, named
 from raypso.store.log import EvaluationLog
 from raypso.store.provenance import Source
 from raypso.study.fields import plain
@@ -96,8 +96,8 @@ class AddedEvaluations:
         return index
 
     def _outputs(self, results: Sequence[Any]) -> dict[str, Column]:
+        goal = self._study.goal
         try:
-            rows = [named(result, self._study.goal.objectives) for result in results]
+            return as_columns([named(result, goal, goal.objectives) for result in results])
         except EvaluationError as error:
             raise InputError(f"add: {error}") from None
-        return {name: [row.get(name) for row in rows] for name in dict.fromkeys(n for r in rows for n in r)}

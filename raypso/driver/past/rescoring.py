@@ -10,7 +10,7 @@ from raypso.driver.past.records import NO_SCENARIO, Reading, Records
 from raypso.store.columns import concatenate, matrix, values_of
 from raypso.store.rows import NO_PARTICLE, Entry, Rows
 from raypso.study.evaluated import Evaluated, take
-from raypso.study.goal import SKIPPED, Column
+from raypso.study.goal import SKIPPED
 from raypso.study.study import Study
 
 # How far a recorded value may be from today's and still be the same: the rounding of arithmetic, and
@@ -123,8 +123,9 @@ class Rescorer:
         if lacking and SKIPPED not in outputs:  # which spares working out the same reason for every row
             outcomes = study.task().failures(count)
         else:
-            outputs = with_derived(study, outputs, values, records.scenarios.clip(0))
-            outcomes = study.goal.score(outputs, count)[0]
+            outcomes, outputs, _ = study.scorer.judge(
+                outputs, values, study.scenarios_of(records.scenarios.clip(0))
+            )
         for name in study.goal.keys if (unusable := failed(outcomes)).any() else ():
             absent = np.array([value is None for value in records.outputs.get(name, [None] * count)])
             left_out.add(f"lack the output {name}", unusable & absent)
@@ -168,19 +169,6 @@ class Rescorer:
         if rules and not rules.obeys(values)[0]:
             values = space.decode(rules.repair(space.locate(values)))
         return values[0].tolist() if np.isfinite(values).all() else None
-
-
-def with_derived(
-    study: Study, outputs: dict[str, Column], values: Array, scenarios: Array
-) -> dict[str, Column]:
-    if not study.goal.derived:
-        return outputs
-    inputs: dict[str, Column] = dict(study.space.stacked(values))
-    if study.scenarios:
-        each = {index: study.scenarios[index].values for index in set(scenarios.tolist())}
-        for name in study.scenarios.value_names:
-            inputs[name] = [each[index].get(name) for index in scenarios.tolist()]
-    return study.goal.derive(outputs, inputs, len(values))
 
 
 def _with_reasons(table: pa.Table, exclusions: Array, removed: Array) -> pa.Table:

@@ -18,13 +18,14 @@ from raypso.errors import InputError, RaypsoError
 from raypso.evaluation.clock import awake
 from raypso.evaluation.cluster import RayLost
 from raypso.evaluation.evaluator import SLICE_SECONDS
-from raypso.evaluation.job import Job, Scenario
+from raypso.evaluation.job import Job
 from raypso.evaluation.model import Model
 from raypso.evaluation.pool.backend import Backend, Handle
 from raypso.evaluation.pool.losses import settle
 from raypso.evaluation.pool.worker import WorkerInfo
 from raypso.evaluation.process_tree import GRACE_SECONDS
 from raypso.evaluation.workers import Reply, Workers
+from raypso.study.scenarios import Scenario
 
 log = logging.getLogger("raypso")
 

@@ -1,0 +1,46 @@
+"""The one way from a simulation's outputs to its outcome, wherever they came from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raypso.algorithms.ordering import Array
+from raypso.errors import Failure
+from raypso.study.goal import Column, Goal
+from raypso.study.scenarios import Scenario
+from raypso.study.space import Space
+
+
+class Score(NamedTuple):
+    outcomes: Array
+    outputs: dict[str, Column]  # with the derived ones
+    failures: dict[int, Failure]  # by row
+
+
+class Scorer(NamedTuple):
+    space: Space
+    goal: Goal
+
+    def inputs(self, values: Array, scenarios: Sequence[Scenario] | None) -> dict[str, Any]:
+        """The variables and the scenarios' values, each over the rows."""
+        rows = [scenario.values for scenario in scenarios or ()]
+        names = dict.fromkeys(name for row in rows for name in row)
+        with np.errstate(invalid="ignore"):  # a computed whole number may be undefined
+            return self.space.stacked(values) | {name: [row.get(name) for row in rows] for name in names}
+
+    def judge(
+        self,
+        outputs: Mapping[str, Column],
+        values: Array,
+        scenarios: Sequence[Scenario] | None = None,
+        failures: Mapping[int, Failure] | None = None,
+    ) -> Score:
+        """Score a batch of evaluations of these designs. `failures` are the rows that did not finish."""
+        goal, count = self.goal, len(values)
+        outputs = goal.derive(outputs, self.inputs(values, scenarios) if goal.reads_inputs else {}, count)
+        outcomes, reasons = goal.score(outputs, count)
+        reasons |= {row: Failure(why) for row, why in self.space.undefined(values).items()}
+        reasons |= failures or {}
+        outcomes[list(reasons)] = np.inf
+        return Score(outcomes, outputs, reasons)
