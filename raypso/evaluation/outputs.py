@@ -156,7 +156,7 @@ def _unmasked(value: Any) -> Array:
 
 
 def _recordable(name: str, value: Any) -> Any:
-    if value is None or type(value) in (float, bool):
+    if value is None or type(value) in (float, bool, complex):
         return value
     if isinstance(value, np.bool_):
         return bool(value)
@@ -169,13 +169,13 @@ def _recordable(name: str, value: Any) -> Any:
                 array = np.array([_element(item) for item in array.flat]).reshape(array.shape)
         except (ValueError, TypeError, RuntimeError):  # ragged, or a tensor that only float() takes
             array = np.array("")
-        if array.dtype.kind in "fiub":
+        if array.dtype.kind in "fiubc":
             if array.size > limits.OUTPUT_ELEMENTS:
                 raise EvaluationError(
                     f"{name} has {array.size:,} elements, past the limit of {limits.OUTPUT_ELEMENTS:,} for "
                     "one output. Return what the study needs of it, such as its largest"
                 )
-            numbers = array.astype(float).ravel().tolist()
+            numbers = array.astype(complex if array.dtype.kind == "c" else float).ravel().tolist()
             return _labelled(numbers, value) if array.ndim else numbers[0]
     if not isinstance(value, str | bytes | complex | np.ndarray | np.generic):
         with contextlib.suppress(TypeError, ValueError, RuntimeError, OverflowError):

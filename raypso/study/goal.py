@@ -9,6 +9,7 @@ import numpy as np
 
 from raypso.algorithms.ordering import Array, violation
 from raypso.errors import Cause, EvaluationError, Failure, suggest
+from raypso.study.complex_parts import REAL, is_complex
 from raypso.study.constraints import Margin, Side, is_wildcard, matches
 from raypso.study.formula import Formula, FormulaError
 from raypso.study.formula_checks import derived_formulas
@@ -197,6 +198,8 @@ class Goal:
         if not outputs:
             raise _Unusable("the objective gave no value")
         for name, key in () if skipped else self.keys.items():
+            if name + REAL in outputs and key.startswith("derived."):
+                continue
             if name not in columns:
                 raise _missing(key, name, self._advice(name, outputs))
             if name not in outputs:
@@ -238,7 +241,7 @@ class Goal:
         return float(number)
 
     def _excess(self, side: Side, name: str, outputs: Outputs) -> Array:
-        if not isinstance(value := outputs[name], float | bool | list):
+        if not isinstance(value := outputs[name], float | bool | list) or is_complex(value):
             raise self._not_a_number(name, outputs)
         values = np.array(value, float, ndmin=1)
         if np.ndim(side.limit) and len(values) != np.size(side.limit):
@@ -249,7 +252,8 @@ class Goal:
         return side.excess(values)
 
     def _not_a_number(self, name: str, outputs: Outputs, element: int | None = None) -> _Unusable:
-        value = outputs[name]
+        if is_complex(value := outputs[name]) and element is None:
+            return _Unusable(f"{name} is complex. Judge its abs(), db() or real(), in [derived]")
         if name in self.derived:
             if isinstance(value, str):
                 return _Unusable(f"{'variables' if name in self._given else 'derived'}.{name}: {value}")

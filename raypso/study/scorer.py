@@ -7,6 +7,7 @@ import numpy as np
 
 from raypso.algorithms.ordering import Array
 from raypso.errors import Failure
+from raypso.study import complex_parts
 from raypso.study.goal import Column, Goal
 from raypso.study.scenarios import Scenario
 from raypso.study.space import Space
@@ -38,9 +39,10 @@ class Scorer(NamedTuple):
     ) -> Score:
         """Score a batch of evaluations of these designs. `failures` are the rows that did not finish."""
         goal, count = self.goal, len(values)
+        outputs = complex_parts.joined(outputs, goal.keys)
         outputs = goal.derive(outputs, self.inputs(values, scenarios) if goal.reads_inputs else {}, count)
         outcomes, reasons = goal.score(outputs, count)
         reasons |= {row: Failure(why) for row, why in self.space.undefined(values).items()}
         reasons |= failures or {}
         outcomes[list(reasons)] = np.inf
-        return Score(outcomes, outputs, reasons)
+        return Score(outcomes, complex_parts.split(outputs), reasons)

@@ -56,12 +56,16 @@ class Step(Table):
 
     command: Arguments
     """Its argument list. It may hold {{name}}."""
-    results: str | None = None
-    """The file in which it leaves its outputs."""
+    results: str | list[str] | None = None
+    """The file or the files in which it leaves its outputs."""
     outputs: dict[str, str] = {}
     """A regular expression for each output that is not printed as name = number."""
     when: FormulaText | None = None
     """A formula of the variables and of earlier steps' outputs. Where it is false, the step is skipped."""
+
+    @property
+    def results_files(self) -> list[str]:
+        return list(filter(None, self.results if isinstance(self.results, list) else [self.results]))
 
 
 class Problem(Table):
@@ -79,8 +83,8 @@ class Problem(Table):
     """Files copied to each evaluation's folder with {{name}} filled in."""
     files: Names = []
     """Files or folders copied as they are."""
-    results: str | None = None
-    """The file in which the command leaves its outputs."""
+    results: str | list[str] | None = None
+    """The file or the files in which the command leaves its outputs."""
     outputs: dict[str, str] = {}
     """A regular expression for each output that is not printed as name = number."""
     repeated: Annotated[Literal["all", "last"], AnyCase] | None = None

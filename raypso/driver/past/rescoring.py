@@ -9,6 +9,7 @@ from raypso.algorithms.ordering import VALUE, Array, best, better, failed
 from raypso.driver.past.records import NO_SCENARIO, Reading, Records
 from raypso.store.columns import concatenate, matrix, values_of
 from raypso.store.rows import NO_PARTICLE, Entry, Rows
+from raypso.study.complex_parts import REAL
 from raypso.study.evaluated import Evaluated, take
 from raypso.study.goal import SKIPPED
 from raypso.study.study import Study
@@ -119,7 +120,7 @@ class Rescorer:
     def _scored(self, records: Records, values: Array, left_out: Exclusions) -> Evaluated:
         study, count = self._study, len(values)
         outputs = {name: column for name, column in records.outputs.items() if name not in study.goal.derived}
-        lacking = [name for name in study.goal.keys if name not in outputs]
+        lacking = [name for name in study.goal.keys if not {name, name + REAL} & outputs.keys()]
         if lacking and SKIPPED not in outputs:  # which spares working out the same reason for every row
             outcomes = study.task().failures(count)
         else:

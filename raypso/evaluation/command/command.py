@@ -17,6 +17,7 @@ from raypso.evaluation.command.deck import PARAMS, Deck, relative
 from raypso.evaluation.command.measures import Measures
 from raypso.evaluation.command.program import Program
 from raypso.evaluation.command.reader import Reader, Request, Series
+from raypso.evaluation.command.results import ResultsFiles
 from raypso.evaluation.command.step import StepRun
 from raypso.evaluation.command.template import Placeholder, Sizes
 from raypso.evaluation.context import context, warn
@@ -62,7 +63,10 @@ class Command:
         self._cpus = 1
         commands = [step.command for step in steps.values()]
         self._for_ngspice = any(ngspice.is_program(command[0]) for command in commands)
-        own = [*(step.results for step in steps.values()), *map(ngspice.log_file, commands)]
+        own = [
+            *(name for step in steps.values() for name in step.results_files),
+            *map(ngspice.log_file, commands),
+        ]
         written = [relative(name) for name in own if name]
         deck = Deck(
             folder.resolve(),
@@ -75,12 +79,15 @@ class Command:
         programs = {key: Program(step.command, deck, f"{key}.command") for key, step in steps.items()}
         _bring_init_file(deck, [argument for command in commands for argument in command[1:]])
         self._deck = deck
+        netlists = {key: list(_netlists(deck, step.command, commands)) for key, step in steps.items()}
         self._steps = [
             _Step(
                 key,
                 programs[key],
-                Reader(self._request, step.outputs, step.results, key),
-                Measures(_netlists(deck, step.command, commands)),
+                Reader(
+                    self._request, step.outputs, ResultsFiles(step.results_files, key, netlists[key]), key
+                ),
+                Measures(netlists[key]),
                 conditions.get(key),
                 reads.get(key, set()),
             )

@@ -1,24 +1,24 @@
 """From what a program printed or wrote to its named outputs."""
 
-import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from raypso.errors import EvaluationError, InputError, NoHeaderError, suggest
 from raypso.evaluation.command import layouts, tables, values
 from raypso.evaluation.command.capture import KEPT_BYTES, Capture
-from raypso.evaluation.command.deck import relative
+from raypso.evaluation.command.plots import Plots
+from raypso.evaluation.command.results import TEXT_BYTES, ResultsFiles, Written
 from raypso.evaluation.context import warn
 from raypso.study import limits
 from raypso.study.constraints import matches
 from raypso.study.formula import Formula
-from raypso.text.decoding import SAVE_AS_UTF8, UNDECODED, fold, printable, read_text
+from raypso.text.decoding import SAVE_AS_UTF8, UNDECODED, fold, printable
 from raypso.text.numbers import decimal_marks
 
-RESULTS_BYTES = 64 * 2**20
-_STALE_TIME = 10**9  # a modification time in 2001
 _TABLES = (".csv", ".tsv", ".prn")
 _NUMBER = re.compile(r"(?<!\w)[-+]?\d+(?:\.\d+)?(?:[eEdD][-+]?\d+)?")
 _LONE_NUMBER = re.compile(r"[-+]?(\.?\d\S*|nan|inf)", re.IGNORECASE)
@@ -50,19 +50,26 @@ class Printed(NamedTuple):
     """What one program left."""
 
     stdout: Capture
-    texts: list[str]  # its results file if it has one, its standard output, and its standard error
+    streams: list[str]  # its standard output and its standard error
+    files: Written
+
+    @property
+    def texts(self) -> list[str]:
+        return [*self.files.texts.values(), *self.streams]
+
+    @property
+    def shows_outputs(self) -> bool:
+        """A results file replaces standard output, but SPICE prints its measures beside its curves."""
+        return bool(self.files.plots or not self.files.texts)
 
 
 class Reader:
     """Reads the outputs of one step."""
 
-    def __init__(self, request: Request, patterns: Mapping[str, str], results: str | None, key: str) -> None:
-        self.results = relative(results) if results else None
-        if self.results and (self.results.is_absolute() or ".." in self.results.parts):
-            raise InputError(
-                f"{key}.results: {results} is outside an evaluation's own folder, so evaluations would "
-                "overwrite each other's. Give a path inside it, such as results.json"
-            )
+    def __init__(
+        self, request: Request, patterns: Mapping[str, str], results: ResultsFiles, key: str
+    ) -> None:
+        self.results = results
         self._request = request
         self._key = key
         self._spellings: dict[str, list[str]] = {}  # the study's names, by their folded form
@@ -72,21 +79,8 @@ class Reader:
         # Non-ASCII words that the text probably holds, which can settle its code page.
         self.expected = [*request.keys, *re.findall(r"[\w°]+", " ".join(patterns.values()))]
 
-    def mark_stale(self, folder: Path) -> None:
-        """Backdate an existing results file before the step runs, so that it cannot pass for new."""
-        if self.results and (folder / self.results).exists():
-            os.utime(folder / self.results, (_STALE_TIME, _STALE_TIME))
-
-    def results_text(self, folder: Path) -> list[str]:
-        """The text of the results file, if the step has one."""
-        if not self.results:
-            return []
-        if not (folder / self.results).exists() or (folder / self.results).stat().st_mtime == _STALE_TIME:
-            raise EvaluationError(f"{self._key}.results: the program wrote no file {self.results}")
-        try:
-            return [read_text(folder / self.results, RESULTS_BYTES, self.expected)]
-        except InputError as error:
-            raise EvaluationError(f"{self._key}.results: {error}") from None
+    def files(self, folder: Path) -> Written:
+        return self.results.read(folder, self.expected, as_text=bool(self._patterns))
 
     def read(self, folder: Path, printed: Printed, failed: Mapping[str, str], lone: str | None) -> Series:
         """The outputs of the step. `lone` names the output if the program prints only a number.
@@ -120,13 +114,16 @@ class Reader:
 
     def absence(self, name: str, others: Sequence[str], printed: Printed) -> str:
         """The message for an output that no step gave."""
-        texts, place = printed.texts, str(self.results or "standard output")
-        if printed.stdout.dropped and not self.results:
+        texts = printed.texts
+        place = " or ".join([*map(str, self.results.paths), *["standard output"] * printed.shows_outputs])
+        if printed.stdout.dropped and printed.shows_outputs:
             place += f", of which the last {KEPT_BYTES // 2**20} MiB are kept"
         if complaint := re.search(r"^ *(?:fatal|error)\b.*", texts[-1], re.IGNORECASE | re.MULTILINE):
             hint = f"The program said: {complaint[0].strip()}"
         elif name in self._patterns:
             hint = f"Nothing there matches {self._key}.outputs.{name}."
+        elif printed.files.plots:
+            hint = suggest(name, [*Plots(printed.files.plots).names, *others])
         elif not name.isascii() and UNDECODED.search(texts[0]):
             hint = "It is in a code page that is not known. Have the program write UTF-8."
         else:
@@ -162,17 +159,26 @@ class Reader:
         )
 
     def _written(self, folder: Path, printed: Printed, lone: str | None) -> Series:
-        """The values that the first text states, and those that the patterns find in any."""
-        text, written = printed.texts[0], Series()
-        columns = self._columns(folder, text)
-        found = self._printed_values(text)
-        for each in self._dropped(printed.stdout) + found:
-            if not each.prefix and (not columns or self._wanted(each.name)):
-                written.setdefault(each.name, []).append(each.value)
-        self._warn_of_later_values(text, found)
-        if lone and _LONE_NUMBER.fullmatch(text.strip()):
-            written = {lone: [text.strip()]}
-        replacing = {name: [value] for name, value in columns.items()}
+        """The values that its files or standard output state, and those that the patterns find anywhere."""
+        written, replacing = Series(), Series()
+        sources: list[tuple[Path | None, str]] = [
+            item for item in printed.files.texts.items() if item[0] not in printed.files.plots
+        ]
+        for path, text in sources + [(None, printed.streams[0])] * printed.shows_outputs:
+            columns = self._columns(folder / path, text) if path else {}
+            found, stated = self._printed_values(text), set() if path else set(map(fold, written))
+            for each in found if path else self._dropped(printed.stdout) + found:
+                if (
+                    not each.prefix
+                    and (not columns or self._wanted(each.name))
+                    and fold(each.name) not in stated
+                ):
+                    written.setdefault(each.name, []).append(each.value)
+            self._warn_of_later_values(text, found)
+            if lone and _LONE_NUMBER.fullmatch(text.strip()) and len(self.results.paths) <= bool(path):
+                written = {lone: [text.strip()]}
+            _merge(replacing, {name: [value] for name, value in columns.items()})
+        _merge(replacing, dict(self._vectors(printed.files, set(map(fold, [*written, *replacing])))))
         for name, pattern in self._patterns.items():
             captured = (
                 layouts.matched(pattern, text, self._request.repeated == "all") for text in printed.texts
@@ -204,23 +210,30 @@ class Reader:
                     f"the one you mean, name it in full, or give a pattern in [{self._key}.outputs]."
                 )
 
-    def _columns(self, folder: Path, text: str) -> dict[str, Any]:
-        if not self.results:
-            return {}
+    def _vectors(self, files: Written, known: set[str]) -> Iterator[tuple[str, list[Any]]]:
+        """Those that the study names, and all that wrdata lists. A raw file may hold every node."""
+        plots = Plots(files.plots)
+        names = [*self._request.keys, *plots.matching(self._request.matches), *plots.listed]
+        for name in {fold(name): name for name in reversed(names)}.values():
+            if series := plots.series(name, fold(name) not in known, bool(self._request.repeated)):
+                yield name, series
+
+    def _columns(self, file: Path, text: str) -> dict[str, Any]:
         names = [name for name in self._request.keys if name not in self._patterns]
+        is_table, is_prose = file.suffix.lower() in _TABLES, "=" in text or "{" in text or self._patterns
         try:
             if tables.is_hspice(text):
                 return tables.hspice(text)
-            if names and self.results.suffix.lower() in _TABLES and not _LONE_NUMBER.fullmatch(text.strip()):
-                return tables.delimited(folder / self.results, RESULTS_BYTES, names)
+            if names and (is_table or not is_prose) and not _LONE_NUMBER.fullmatch(text.strip()):
+                return tables.delimited(file, TEXT_BYTES, names)
         except InputError as error:
-            if not isinstance(error, NoHeaderError) or not ("=" in text or "{" in text or self._patterns):
+            if not isinstance(error, NoHeaderError) or (is_table and not is_prose):
                 raise EvaluationError(f"{self._key}.results: {error}") from None
         return {}
 
     def _dropped(self, stdout: Capture) -> list[layouts.PrintedValue]:
         """The last values of the required outputs in the part of the stream that was not kept."""
-        if not stdout.dropped or self.results:
+        if not stdout.dropped:
             return []
         found = [
             each
@@ -234,6 +247,18 @@ class Reader:
                 f"{KEPT_BYTES // 2**20} MiB. Have the program write its outputs to a results file"
             )
         return found
+
+
+def _merge(columns: Series, others: Series) -> None:
+    """Several files may have a column of one name, such as time, if it is the same in each."""
+    known = {fold(name): name for name in columns}
+    for name, series in others.items():
+        if fold(name) not in known:
+            columns[name] = series
+        elif not np.array_equal(columns[known[fold(name)]][-1], series[-1]):
+            columns[known[fold(name)]] = [
+                ValueError("several files have a column of that name, and they differ")
+            ]
 
 
 def _shown(text: str, width: int = 200) -> str:

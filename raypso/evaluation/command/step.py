@@ -30,7 +30,7 @@ class StepRun:
         """Run the program. Raises EvaluationError if it fails, and TimeoutExpired if it is stopped."""
         name, argv = self._program.name, self._program.argv(params, self._folder)
         env = {**env, **self._program.env}
-        self._reader.mark_stale(self._folder)
+        self._reader.results.mark_stale(self._folder)
         try:
             code = processes.run(argv, self._folder, seconds, self._stdout.add, self._stderr.add, env)
         except (OSError, ValueError) as error:
@@ -47,9 +47,9 @@ class StepRun:
         _check_ngspice(texts)
         if code and not any(ngspice.ended_without_quit(code, text) for text in texts):
             raise EvaluationError(f"{name} exited with status {code}")
-        results = self._reader.results_text(self._folder)
-        _check_ngspice(results)  # a script may have sent its messages there
-        return Printed(self._stdout, [*results, *texts])
+        files = self._reader.files(self._folder)
+        _check_ngspice(list(files.texts.values()))  # a script may have sent its messages there
+        return Printed(self._stdout, texts, files)
 
     def save(self, suffix: str) -> None:
         self._stdout.save(self._folder / f"stdout{suffix}.txt")

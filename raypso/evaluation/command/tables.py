@@ -5,7 +5,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from raypso.errors import InputError
+from raypso.study import limits
 from raypso.text.decoding import fold
 from raypso.text.numbers import parse_number
 from raypso.text.table import Column, read_table
@@ -19,7 +22,11 @@ _HSPICE_NUMBER = re.compile(
 
 def delimited(path: Path, limit: int, names: Sequence[str]) -> dict[str, Any]:
     """The columns under the row that names most of `names`. Raises InputError if there is no such table."""
-    return dict(_parsed(read_table(path, names, most_bytes=limit, exact=True).columns))
+    return dict(
+        _parsed(
+            read_table(path, names, most_rows=limits.OUTPUT_ELEMENTS, most_bytes=limit, exact=True).columns
+        )
+    )
 
 
 def is_hspice(text: str) -> bool:
@@ -50,7 +57,8 @@ def _parsed(columns: Sequence[Column]) -> Iterator[tuple[str, Any]]:
                 raise ValueError("several columns have that name")
             if not column.cells:
                 raise ValueError("its column has no rows")
-            numbers = [parse_number(cell, column.decimal) for cell in column.cells]
-            yield column.heading, numbers[0] if len(numbers) == 1 else numbers
+            if (numbers := column.plain_numbers()) is None:
+                numbers = np.array([parse_number(cell, column.decimal) for cell in column.cells])
+            yield column.heading, numbers.item() if len(numbers) == 1 else numbers
         except ValueError as error:
             yield column.heading, error

@@ -5,6 +5,8 @@ import re
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from raypso.study import limits
 from raypso.text.decoding import printable
 from raypso.text.numbers import parse_number
@@ -48,11 +50,13 @@ def number(value: Any, comma: bool, unit: str = "") -> Any:
     """
     if isinstance(value, ValueError):
         raise value
-    if isinstance(value, float | bool):
+    if isinstance(value, float | bool | complex):
         return value
+    if isinstance(value, list | np.ndarray) and len(value) > limits.OUTPUT_ELEMENTS:
+        raise TooLong(f"its {len(value):,} elements are past the limit of {limits.OUTPUT_ELEMENTS:,}")
+    if isinstance(value, np.ndarray):
+        return value.tolist()
     if isinstance(value, list) and not any(isinstance(item, list) for item in value):
-        if len(value) > limits.OUTPUT_ELEMENTS:
-            raise TooLong(f"its {len(value):,} elements are past the limit of {limits.OUTPUT_ELEMENTS:,}")
         return [math.nan if item is None else float(number(item, comma)) for item in value]
     if not isinstance(value, str):
         raise ValueError(f"it is {'null' if value is None else printable(str(value), 40)}, not a number")
