@@ -52,7 +52,11 @@ def amended(study: Study, file: Path | None, overrides: Mapping[str, Any]) -> St
         if after.islands and after.islands != before.islands:
             edits["islands"] = after.islands.model_dump(exclude_none=True)
         edits |= {"cluster": after.cluster.model_dump()} if after.cluster != before.cluster else {}
-    merged = override(study.settings.model_dump(exclude_none=True), {**edits, **overrides})
+    edited = override(study.settings.model_dump(exclude_none=True), edits)
+    merged = override(edited, overrides)
+    given = {"name": method} if isinstance(method := merged["algorithm"], str) else method
+    if "algorithm" in overrides and isinstance(given, dict):  # what it leaves out stays as it was
+        merged["algorithm"] = edited["algorithm"] | given
     if isinstance(method := merged["algorithm"], dict) and method.get(FREE_OPTION) is None:
         method.pop(FREE_OPTION, None)
     settings = validate(merged)

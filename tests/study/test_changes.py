@@ -1,5 +1,7 @@
 import pytest
 
+import raypso
+from raypso.algorithms.auto.effort import Account
 from raypso.errors import InputError
 from raypso.study.changes import amended
 from raypso.study.loading import load_study
@@ -19,6 +21,18 @@ def test_effort_and_outage_may_change_on_resume(tmp_path):
     assert (settings.algorithm.options, settings.run.outage) == ({"effort": 2}, 0)
     assert edited(tmp_path, "[algorithm]\neffort = 2", "").algorithm.options == {}
     assert edited(tmp_path, "", "", {"algorithm.effort": 3}).algorithm.options == {"effort": 3}
+
+
+def test_resume_takes_an_algorithm_with_only_a_new_effort_and_keeps_to_it(tmp_path, monkeypatch):
+    spent, spend = [], Account.spend
+    monkeypatch.setattr(Account, "spend", lambda self, seconds: spent.append(seconds) or spend(self, seconds))
+    raypso.minimize(sum, [(0, 1)] * 3, max_evals=48, particles=8, workers=0, seed=1, run_dir=tmp_path)
+    assert spent
+    spent.clear()
+    result = raypso.resume(tmp_path, objective=sum, max_evals=96, algorithm={"name": "auto", "effort": 0})
+    assert result.nfev == 96 and not spent
+    with pytest.raises(InputError, match=r"algorithm\.name has changed"):
+        raypso.resume(tmp_path, objective=sum, algorithm="constriction")
 
 
 def test_another_option_may_not(tmp_path):

@@ -1,1 +1,0 @@
-"""Steps on one local model of the objective and all of the constraints."""
