@@ -1,5 +1,8 @@
 """Swarms small enough to follow by hand."""
 
+import functools
+import inspect
+
 import numpy as np
 
 from raypso.algorithms.observations import RESULT, Observations, deliver
@@ -65,3 +68,26 @@ def hand(algorithm, role, x, outcomes, slots=-1):
 
 def tell(algorithm, ids, x, outcomes):
     hand(algorithm, RESULT, x, outcomes, ids)
+
+
+def k_of_n_seeds(k, n):
+    """The test, whose first argument is a seed, must pass with k of the seeds 1 to n."""
+
+    def decorate(test):
+        @functools.wraps(test)
+        def run(**fixtures):
+            passed = 0
+            for seed in range(1, n + 1):
+                try:
+                    test(seed, **fixtures)
+                    passed += 1
+                except AssertionError:
+                    if seed - passed > n - k:
+                        raise
+                if passed == k:
+                    return
+
+        run.__signature__ = inspect.signature(functools.partial(test, 1))
+        return run
+
+    return decorate

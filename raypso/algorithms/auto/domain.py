@@ -4,6 +4,7 @@ import numpy as np
 
 from raypso.algorithms.ordering import Array
 from raypso.algorithms.task import Task
+from raypso.surrogate.minimiser import Outputs
 
 _DIFFERENCE_STEP = 1e-6
 _FINE_CELL = 1e-2
@@ -44,3 +45,16 @@ class Domain:
         if not excess.size:
             return np.empty(0), np.empty((0, len(point)))
         return excess[0], (excess[1:] - excess[0]).T / steps
+
+    def with_rules(self, outputs: Outputs, linear_at: Array | None = None) -> Outputs:
+        """A model's outputs followed by the rules, which are quicker if taken as linear about a point."""
+        if not self.task.rules:
+            return outputs
+        linear = None if linear_at is None else self.rule_slopes(linear_at)
+
+        def both(x: Array) -> tuple[Array, Array]:
+            (values, slopes), (excess, rows) = outputs(x), linear or self.rule_slopes(x)
+            excess = excess + rows @ (x - linear_at) if linear else excess
+            return np.append(values, excess), np.vstack((slopes, rows))
+
+        return both

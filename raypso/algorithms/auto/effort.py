@@ -31,10 +31,9 @@ class Effort(Stateful):
     def rate(self) -> float:
         return self.default if self._given is None else self._given
 
-    @property
-    def scale(self) -> float:
-        """How many times the default effort there is, if it is more. Models grow with it."""
-        return max(1.0, self.rate / self._usual)
+    def growth(self, most: float, power: float = 1 / 3) -> float:
+        """How much larger a model may be: a power of how many times the default effort there is."""
+        return min(max(1.0, self.rate / self._usual), most) ** power
 
     def note_spent(self, seconds: float) -> None:
         self.unbroken += seconds
@@ -59,10 +58,6 @@ class Account(Stateful):
     def __init__(self, effort: Effort) -> None:
         self._effort = effort
         self.seconds = 0.0
-
-    @property
-    def scale(self) -> float:
-        return self._effort.scale
 
     def earn(self, results: float) -> None:
         self.seconds = min(self.seconds + results * self._effort.rate, self._most())

@@ -15,14 +15,13 @@ from raypso.algorithms.auto.perturbation.search import Perturbation
 from raypso.algorithms.auto.reevaluation import Reevaluation
 from raypso.algorithms.auto.strategy import Strategy
 from raypso.algorithms.auto.thompson.search import ThompsonSampling
-from raypso.algorithms.auto.trust_region.search import TrustRegion
+from raypso.algorithms.auto.trust_region import TrustRegion
 from raypso.algorithms.dataset import ELSEWHERE, Dataset
 from raypso.algorithms.observations import ARRIVAL, RESULT, REVISION, Observations, Proposer
 from raypso.algorithms.options import Weight
 from raypso.algorithms.ordering import Array, best, better, failed
 from raypso.algorithms.task import Task
 
-STRATEGIES: list[type[Strategy]] = [TrustRegion, Perturbation, AdditiveMoves, ThompsonSampling]
 SMALLEST_PLAN, LARGEST_PLAN = 4, 64  # points, where so many are out at once
 EVEN_EFFORT = 0.1  # the share of the modelling time that does not follow the workers
 
@@ -34,6 +33,14 @@ class Portfolio(Proposer):
     effort: Weight | None = None  # seconds of modelling for each result
 
     handles_noise: ClassVar[bool] = True
+    # A benchmark's subclass leaves one out, or puts in one with another `tuning`.
+    gaussian_type: ClassVar[type[GaussianSearch]] = GaussianSearch
+    strategy_types: ClassVar[list[type[Strategy]]] = [
+        TrustRegion,
+        Perturbation,
+        AdditiveMoves,
+        ThompsonSampling,
+    ]
 
     def default_particles(self, task: Task) -> int:
         return default_size(task.dimensions)
@@ -43,8 +50,8 @@ class Portfolio(Proposer):
         self._domain = domain = Domain(task)
         self.data = Dataset(task)
         self.budget = Effort(task.dimensions, self.effort)
-        self.gaussian = GaussianSearch(domain, self.data, self.budget, rng, particles)
-        kinds = [kind for kind in STRATEGIES if kind.suits(task) and not task.noisy]
+        self.gaussian = self.gaussian_type(domain, self.data, self.budget, rng, particles)
+        kinds = [kind for kind in self.strategy_types if kind.suits(task) and not task.noisy]
         self.strategies: list[Strategy] = [
             kind(domain, self.data, self.budget, rng, source) for source, kind in enumerate(kinds, 1)
         ]
@@ -132,6 +139,7 @@ class Portfolio(Proposer):
                 strategy.account.spend(cost)
                 self.owed[strategy.source] -= count
                 self._queue(strategy.plan(count, self._pending(ids)), strategy.source)
+                strategy.planned = count
 
     def _pending(self, asking: Array) -> Array:
         out = np.ones(self.slots, bool)

@@ -11,7 +11,10 @@ from raypso.algorithms.task import Task
 
 
 class Strategy(Stateful):
-    """It fits its model anew for each plan, so a model is never part of the state."""
+    """It fits its model anew for each plan, so a model is never part of the state.
+
+    Its tuned numbers are one record, `tuning`, which a subclass may replace.
+    """
 
     name = ""
 
@@ -21,6 +24,11 @@ class Strategy(Stateful):
         self.source = source  # what marks its rows in the dataset
         self._domain, self._data, self._effort, self._rng = domain, data, effort, rng
         self.account = Account(effort)
+        self.planned = 0  # points in the last plan
+        self.start()
+
+    def start(self) -> None:
+        """Create its state."""
 
     @staticmethod
     def suits(task: Task) -> bool:

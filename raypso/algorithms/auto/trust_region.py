@@ -4,54 +4,63 @@ The model and the margins inside the limits follow COBRA (Regis 2014). Spare wor
 before it is known to be good, as in tranquilo (Gabler et al. 2023). The rest is ours.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from raypso.algorithms.auto.domain import Domain
-from raypso.algorithms.auto.effort import Effort
 from raypso.algorithms.auto.strategy import Strategy
-from raypso.algorithms.auto.trust_region.sqp import Step, minimise
-from raypso.algorithms.dataset import Dataset, keys_of
+from raypso.algorithms.dataset import keys_of
 from raypso.algorithms.ordering import VALUE, Array
+from raypso.surrogate.minimiser import Minimum, minimise
 from raypso.surrogate.rbf import CubicRBF, slope_directions
+from raypso.surrogate.training import training_rows
 from raypso.surrogate.warping import constraint_units, excess_over_least, without_outliers
 
 MOST_DIMENSIONS = 300
-# Tuned on the 118-bus and 30-bus power flows and on BBOB instances 11 to 14.
-POINTS_PER_DIMENSION = 6
-FEWEST_POINTS, MOST_POINTS = 30, 800
-LINEAR_WEIGHT = 1e3
-SQUARES_WEIGHT = 100  # for each dimension
-FIRST_RADIUS, LARGEST_RADIUS, LEAST_RADIUS = 0.2, 0.5, 1e-7
-SHRINK_AFTER = 0.5  # fruitless evaluations for each dimension, over which the radius halves
-SAMPLE_RADIUS = 0.15  # as a share of the radius
-SAMPLED_SHARE = 0.33  # of the coordinates
-STEP_SHARE = 0.2  # of a plan
-# The steps of a plan in turn: each one's radius as a multiple, and its margin in model errors.
-STEPS = ((1.0, 0.5), (0.15, 2.0), (2.5, 0.0), (0.4, 1.5), (0.04, 3.0), (1.0, 1.5))
-ITERATIONS = 3
-SETTLED = 0.01  # the radius under which its prior falls
-LEAST_PRIOR = 0.03
-QUADRATIC_TERMS = 400  # that the Gaussian search's model can determine
-PENALTY = 1.5  # times the greatest multiplier
-ADAPTATION, GROWTH = 0.25, 1.1  # of the radius, after a step that won
-ERROR_MEMORY = 0.6
+
+
+class Tuning(NamedTuple):
+    """All ours, tuned on the 118-bus and 30-bus power flows and on BBOB instances 11 to 14."""
+
+    least_prior: float = 0.03
+    quadratic_terms: int = 400  # that the Gaussian search's model can determine
+    settled: float = 0.01  # the radius under which its prior falls
+    points_per_dimension: int = 6
+    points: tuple[int, int] = 30, 800
+    linear_weight: float = 1e3
+    squares_weight: float = 100  # for each dimension
+    first_radius: float = 0.2
+    radii: tuple[float, float] = 1e-7, 0.5
+    shrink_after: float = 0.5  # fruitless evaluations for each dimension, over which the radius halves
+    adaptation: float = 0.25  # of the radius to a step that won, as a power
+    growth: float = 1.1
+    step_share: float = 0.2  # of a plan
+    # The steps of a plan in turn: each one's radius as a multiple, and its margin in model errors.
+    steps: tuple[tuple[float, float], ...] = (1, 0.5), (0.15, 2), (2.5, 0), (0.4, 1.5), (0.04, 3), (1, 1.5)
+    iterations: int = 3
+    penalty: float = 1.5  # times the greatest multiplier
+    error_rate: float = 0.4  # at which the model's errors are learnt
+    sample_radius: float = 0.15  # as a share of the radius
+    sampled_share: float = 0.33  # of the coordinates
 
 
 class TrustRegion(Strategy):
     name = "trust region"
+    tuning = Tuning()
 
-    def __init__(
-        self, domain: Domain, data: Dataset, effort: Effort, rng: np.random.Generator, source: int
-    ) -> None:
-        super().__init__(domain, data, effort, rng, source)
-        self.radius = FIRST_RADIUS
+    def start(self) -> None:
+        self.radius = self.tuning.first_radius
         self.centre = np.empty(0)
-        self.penalties = np.empty(0)  # for each unit by which each constraint is broken
-        self.errors = np.empty(0)  # of the model in each constraint, for each unit of a step's radius
         self.turn = 0
+        self._forget_steps()
+
+    def _forget_steps(self) -> None:
+        m = self._data.constraints.shape[1]
+        self.penalties = np.empty(0)  # for each unit by which each constraint is broken
+        self.errors = np.zeros(m)  # of the model in each constraint, for each unit of a step's radius
         # The steps that are out: their designs' keys, their radii and their predicted constraints.
-        self.step_keys, self.step_radii, self.step_predictions = data.keys[:0], np.empty(0), np.empty((0, 0))
-        self.planned = 0  # points in the last plan
+        self.step_keys, self.step_radii = np.empty(0, np.int64), np.empty(0)
+        self.step_predictions = np.empty((0, m))
 
     def prior(self) -> float:
         """It is needed where random draws cannot meet the limits, or a full quadratic has too many terms."""
@@ -60,54 +69,46 @@ class TrustRegion(Strategy):
         if not limited or d > MOST_DIMENSIONS or not self._domain.real.any() or len(self._data) < d + 2:
             return 0.0
         terms = (d + 1) * (d + 2) / 2
-        need = 1 if task.has_equalities else np.clip((terms / QUADRATIC_TERMS) ** 2, LEAST_PRIOR, 1)
-        return float(need * min(1.0, self.radius / SETTLED) ** 0.5)
+        need = (
+            1
+            if task.has_equalities
+            else np.clip((terms / self.tuning.quadratic_terms) ** 2, self.tuning.least_prior, 1)
+        )
+        return float(need * min(1.0, self.radius / self.tuning.settled) ** 0.5)
 
     def cost(self, count: int) -> float:
-        n, d, m = (
-            min(self._points(), len(self._data)),
-            self._domain.dimensions,
-            self._data.constraints.shape[1],
-        )
+        n, d = min(self._points(), len(self._data)), self._domain.dimensions
+        m = self._data.constraints.shape[1]
         fit = 1e-3 + n * n * (1.5e-8 + 2e-11 * n + 6e-11 * (m + 3 * d))
-        return fit + self._steps(count) * ITERATIONS * (3e-4 + 2e-7 * d * d + 1.2e-9 * d * d * min(m, 2 * d))
+        return fit + self._steps(count) * self.tuning.iterations * (
+            3e-4 + 2e-7 * d * d + 1.2e-9 * d * d * min(m, 2 * d)
+        )
 
     def plan(self, count: int, pending: Array) -> Array:
-        data, domain = self._data, self._domain
+        data, domain, tuning = self._data, self._domain, self.tuning
         sound = np.flatnonzero(data.sound())
-        if len(self.errors) != (m := data.constraints.shape[1]):
-            self.errors, self.penalties = np.zeros(m), np.empty(0)
-            self.step_keys, self.step_radii, self.step_predictions = (
-                data.keys[:0],
-                np.empty(0),
-                np.empty((0, m)),
-            )
+        if len(self.errors) != data.constraints.shape[1]:
+            self._forget_steps()
         self._move_centre(sound)
-        distances = np.linalg.norm(data.x[sound] - self.centre, axis=1)
-        rows = sound[distances.argsort(kind="stable")[: self._points()]]
+        rows = training_rows(sound, np.linalg.norm(data.x[sound] - self.centre, axis=1), self._points())
 
         constraints = data.filled_constraints(rows)
         units = constraint_units(constraints, 0.8)
         values = data.outcomes[rows, VALUE]
         y = without_outliers(np.column_stack((excess_over_least(values, 0.8), constraints / units)))
-        model = CubicRBF(
-            data.x[rows],
-            y,
-            LINEAR_WEIGHT,
-            SQUARES_WEIGHT * domain.dimensions,
-            slope_directions(data.x[rows], y),
-        )
+        trend = tuning.linear_weight, tuning.squares_weight * domain.dimensions
+        model = CubicRBF(data.x[rows], y, *trend, slope_directions(data.x[rows], y))
 
         steps, radii = [], []
-        step = Step(self.centre, np.zeros(m), 0.0)
+        step = Minimum(self.centre, np.zeros(len(units)), 0.0)
         for index in range(self._steps(count)):
-            multiple, caution = STEPS[0 if index == 0 and count > 4 else self._next_turn()]
-            radius = min(self.radius * multiple, LARGEST_RADIUS)
-            step = self._step(model, step, radius, caution * radius * self.errors / units)
+            multiple, margin = tuning.steps[0 if index == 0 and count > 4 else self._next_turn()]
+            radius = min(self.radius * multiple, tuning.radii[1])
+            step = self._step(model, step, radius, margin * radius * self.errors / units)
             if not index:
                 lengths = np.linalg.norm(model.gradient(self.centre)[1:], axis=1) * units + 1e-100
                 unit = np.quantile(values / 2 - values.min() / 2, 0.8) * 2
-                self.penalties = PENALTY * min(step.price * unit, 1e100) / lengths
+                self.penalties = tuning.penalty * min(step.price * unit, 1e100) / lengths
             steps.append(step.x)
             radii.append(radius)
         x = domain.admissible(np.array(steps))
@@ -115,20 +116,19 @@ class TrustRegion(Strategy):
         self.step_keys = np.append(self.step_keys, keys_of(x[new]))
         self.step_radii = np.append(self.step_radii, np.array(radii)[new])
         self.step_predictions = np.vstack((self.step_predictions, model.predict(x[new])[:, 1:] * units))
-        self.planned = count
         samples = self._samples(x[0], count - len(new))
         return np.vstack((x[new], samples[self._unknown(samples, pending)]))
 
     def _next_turn(self) -> int:
         self.turn += 1
-        return self.turn % len(STEPS)
+        return self.turn % len(self.tuning.steps)
 
     def _points(self) -> int:
-        usual = np.clip(POINTS_PER_DIMENSION * self._domain.dimensions, FEWEST_POINTS, MOST_POINTS)
-        return int(usual * min(self._effort.scale, 8) ** (1 / 3))
+        usual = np.clip(self.tuning.points_per_dimension * self._domain.dimensions, *self.tuning.points)
+        return int(usual * self._effort.growth(8))
 
     def _steps(self, count: int) -> int:
-        return min(count, max(2, round(STEP_SHARE * count * min(self._effort.scale, 4) ** 0.5)), 12)
+        return min(count, max(2, round(self.tuning.step_share * count * self._effort.growth(4, 0.5))), 12)
 
     def _move_centre(self, sound: Array) -> None:
         """Go to the best point by an exact penalty function, and adapt the radius and the model's errors."""
@@ -143,44 +143,55 @@ class TrustRegion(Strategy):
         back = rows >= 0
         errors = (data.constraints[rows[back]] - self.step_predictions[back]) / self.step_radii[back, None]
         for error in np.abs(errors[np.isfinite(errors).all(axis=1)]):
-            self.errors = (
-                ERROR_MEMORY * self.errors + (1 - ERROR_MEMORY) * error if self.errors.any() else error
-            )
+            self.errors += (error - self.errors) * (self.tuning.error_rate if self.errors.any() else 1)
 
         winner = np.flatnonzero(self.step_keys == keys_of(centre[None])[0])
         moved = np.abs(centre - self.centre).max() if len(self.centre) else 0.0
         if len(winner):
             used = min(self.step_radii[winner[0]], 2 * moved + 1e-12)
-            self.radius *= GROWTH * (used / self.radius) ** ADAPTATION
+            self.radius *= self.tuning.growth * (used / self.radius) ** self.tuning.adaptation
         elif moved > 2 * self.radius:
-            self.radius = min(FIRST_RADIUS, moved / 2)
+            self.radius = min(self.tuning.first_radius, moved / 2)
         else:
-            self.radius *= 0.5 ** min(1, self.planned / max(SHRINK_AFTER * self._domain.dimensions, 4))
-        self.radius = float(np.clip(self.radius, LEAST_RADIUS, LARGEST_RADIUS))
+            self.radius *= 0.5 ** min(
+                1, self.planned / max(self.tuning.shrink_after * self._domain.dimensions, 4)
+            )
+        self.radius = float(np.clip(self.radius, *self.tuning.radii))
         self.centre = centre.copy()
-        waiting = np.flatnonzero(~back)[-4 * len(STEPS) :]
+        waiting = np.flatnonzero(~back)[-4 * len(self.tuning.steps) :]
         self.step_keys, self.step_radii = self.step_keys[waiting], self.step_radii[waiting]
         self.step_predictions = self.step_predictions[waiting]
 
-    def _step(self, model: CubicRBF, last: Step, radius: float, margins: Array) -> Step:
+    def _step(self, model: CubicRBF, last: Minimum, radius: float, margins: Array) -> Minimum:
         """Integers move as if real and are then rounded, after which the reals move again to suit them."""
-        domain, centre = self._domain, self.centre
+        domain, centre, shifts = self._domain, self.centre, np.append(0, margins)
+        outputs = domain.with_rules(lambda x: (model.predict(x[None])[0] + shifts, model.gradient(x)))
+
+        def hessian(x: Array, multipliers: Array | None) -> Array:
+            weights = last.multipliers if multipliers is None else multipliers
+            return model.hessian(x, np.append(1, weights[: len(margins)]))
+
         loose = (domain.cell < radius) & ~domain.unordered
-        low, high = (centre - radius * loose).clip(0, 1), (centre + radius * loose).clip(0, 1)
-        step = minimise(model, domain, last._replace(x=centre), low, high, margins, ITERATIONS)
+        box = np.clip([centre - radius * loose, centre + radius * loose], 0, 1)
+        last = minimise(outputs, centre, box, self.tuning.iterations, hessian=hessian)
         if (loose & ~domain.real).any():
-            x = domain.task.snap(step.x[None])[0]
-            low, high = np.where(domain.real, low, x), np.where(domain.real, high, x)
-            step = minimise(model, domain, step._replace(x=x), low, high, margins, ITERATIONS)
-        return step
+            x = domain.task.snap(last.x[None])[0]
+            last = minimise(
+                outputs, x, np.where(domain.real, box, x), self.tuning.iterations, hessian=hessian
+            )
+        return last
 
     def _samples(self, around: Array, count: int) -> Array:
         """Points that teach the model the slopes there."""
         domain, rng = self._domain, self._rng
         shape = (count, domain.dimensions)
         luck = rng.random(shape) + 2 * (domain.cell >= self.radius) + 2 * domain.unordered
-        share = max(SAMPLED_SHARE, min(1, 5 / domain.dimensions))
+        share = max(self.tuning.sampled_share, min(1, 5 / domain.dimensions))
         chosen = (luck < share) | (luck == luck.min(axis=1, keepdims=True))
-        steps = rng.standard_normal(shape) * np.maximum(SAMPLE_RADIUS * self.radius, domain.cell) * chosen
+        steps = (
+            rng.standard_normal(shape)
+            * np.maximum(self.tuning.sample_radius * self.radius, domain.cell)
+            * chosen
+        )
         x = around + steps
         return domain.admissible(np.where((x < 0) | (x > 1), around - steps, x))

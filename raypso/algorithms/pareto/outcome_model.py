@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed, violation
 from raypso.algorithms.pareto.archive import HUGE
 from raypso.algorithms.state import Stateful
 from raypso.algorithms.task import Task
+from raypso.surrogate.failures import FEWEST_FAILURES, FailureModel
 from raypso.surrogate.linalg import distances
 from raypso.surrogate.rbf import CubicRBF
 
@@ -30,16 +31,17 @@ class OutcomeModel(Stateful):
         self.x, self.outcomes = x, outcomes
 
     def predict(self, x: Array) -> Array:
-        """Likely outcomes. A known point, or one whose nearest neighbour failed, is predicted to fail."""
+        """Likely outcomes. A known point, or one among failures, is predicted to fail."""
         if self._fitted_to is not self.outcomes:
             self._fit()
         warped = self._rbf.predict(x).clip(-_LARGEST_WARPED, _LARGEST_WARPED)
         outcomes = np.empty((len(x), self.outcomes.shape[1]))
         outcomes[:, VALUE:] = self._middle + self._spread * np.sinh(warped)
-        outcomes[:, VIOLATION] = outcomes[:, self._first_constraint :].clip(0).sum(axis=1)
+        outcomes[:, VIOLATION] = violation(outcomes[:, self._first_constraint :])
         apart = distances(x - self._rbf.centre, self.x - self._rbf.centre)
         known = apart.min(axis=1) < _SAME * self._rbf.radius
-        outcomes[known | failed(self.outcomes)[apart.argmin(axis=1)], VIOLATION] = np.inf
+        feared = self._failures.predict(x)[:, 0] > 0 if self._failures else False
+        outcomes[known | feared, VIOLATION] = np.inf
         return outcomes
 
     def _fit(self) -> None:
@@ -50,4 +52,11 @@ class OutcomeModel(Stateful):
         deviation = np.quantile(np.abs(y - self._middle), 0.8, axis=0)
         self._spread = np.maximum(_LINEAR_RANGE * deviation, 1 / HUGE)
         self._rbf = CubicRBF(self.x[sound], np.arcsinh((y - self._middle) / self._spread))
+        self._failures = None
+        if (~sound).sum() >= FEWEST_FAILURES:
+            groups = np.arange(self.x.shape[1])
+            model = FailureModel(
+                self.x, groups, ~sound, FailureModel.hyperparameter_ranges(len(groups))[:, 0]
+            )
+            self._failures = None if model.at_random else model
         self._fitted_to = self.outcomes

@@ -18,6 +18,7 @@ from raypso.algorithms.pareto.outcome_model import OutcomeModel
 from raypso.algorithms.pareto.steps import Step, steps_for
 from raypso.algorithms.task import Task
 from raypso.surrogate.linalg import distances
+from raypso.surrogate.training import training_rows
 
 # Ours, tuned on the problems of benchmarks/pareto.py.
 _RECENT = 150  # evaluations that the model learns from, beside the archive
@@ -78,7 +79,7 @@ class ParetoSwarm(Proposer):
         """Arrivals and revised designs compete for the archive, so no particle is replaced."""
         known = self.data.count
         self.data.observe(observations, np.zeros(np.count_nonzero(observations.roles == RESULT), int))
-        self.unlearned += max(self.data.count - known, np.count_nonzero(observations.roles != EVIDENCE))
+        self.unlearned += max(self.data.count - known, int(np.sum(observations.roles != EVIDENCE)))
         if len((results := observations.of(RESULT)).x):
             self._take_results(results.slots, results.x, results.outcomes)
         if len((revised := observations.of(REVISION)).x):
@@ -130,8 +131,8 @@ class ParetoSwarm(Proposer):
             self.unlearned = 0
             data, members = self.data, self.task.snap(self.front.x)
             others = np.flatnonzero(data.sources == ELSEWHERE)
-            others = others[distances(data.x[others], members).min(axis=1).argsort(kind="stable")]
-            rows = np.concatenate((data.find(keys_of(members)), others[:_FROM_ELSEWHERE]))
+            others = training_rows(others, distances(data.x[others], members).min(axis=1), _FROM_ELSEWHERE)
+            rows = np.concatenate((data.find(keys_of(members)), others))
             rows = np.union1d(rows[rows >= 0], np.flatnonzero(data.sources != ELSEWHERE)[-_RECENT:])
             rows = np.unique(data.find(data.keys[rows]))
             outcomes = np.hstack((data.outcomes[rows], data.filled_constraints(rows)))

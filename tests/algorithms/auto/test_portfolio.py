@@ -70,9 +70,17 @@ def seconds_spent(monkeypatch, generations=12, effort=None, **pace):
 
 
 def test_it_keeps_to_the_effort_that_it_is_given(monkeypatch):
-    none, little, much = (seconds_spent(monkeypatch, effort=effort) for effort in (0, 2e-4, 0.07))
-    assert none == 0 < little <= 2e-4 < much / 5
-    assert much > 1.5 * seconds_spent(monkeypatch)
+    none, little = (seconds_spent(monkeypatch, effort=effort) for effort in (0, 2e-4))
+    assert none == 0 < little <= 2e-4
+
+
+def test_more_effort_or_slower_evaluations_buy_larger_plans():
+    def cost(effort=None, **pace):
+        vars(swarm := started(reals(6), effort=effort)).update(pace)
+        fly(swarm, ripples, 1)
+        return next(strategy for strategy in swarm.strategies if strategy.name == "perturbation").cost(16)
+
+    assert min(cost(0.07), cost(evaluation_seconds=60, allowance=60 / 16)) > 1.5 * cost()
 
 
 def test_a_restored_state_keeps_to_the_new_effort(monkeypatch):
@@ -84,10 +92,8 @@ def test_a_restored_state_keeps_to_the_new_effort(monkeypatch):
     assert not spent
 
 
-def test_an_async_run_models_as_much_as_its_evaluations_leave_time_for(monkeypatch):
-    quick, slow = (seconds_spent(monkeypatch, evaluation_seconds=t, allowance=t / 16) for t in (0.01, 60))
-    assert 0 < quick < 0.4 * 0.01 / 16
-    assert slow > 1.5 * seconds_spent(monkeypatch)
+def test_an_async_run_models_only_as_much_as_its_evaluations_leave_time_for(monkeypatch):
+    assert 0 < seconds_spent(monkeypatch, evaluation_seconds=0.01, allowance=0.01 / 16) < 0.4 * 0.01 / 16
 
 
 @pytest.mark.parametrize(("d", "particles", "generations"), [(5, 1000, 30), (200, 100, 25), (5000, 20, 10)])

@@ -9,14 +9,13 @@ from raypso.algorithms.auto.additive.couplings import find_couplings
 from raypso.algorithms.auto.additive.table_search import best_move
 from raypso.algorithms.auto.allocation import Allocation
 from raypso.algorithms.auto.domain import Domain
-from raypso.algorithms.auto.perturbation.escape import DETOURS_FROM, Escape
+from raypso.algorithms.auto.perturbation.escape import Escape
+from raypso.algorithms.auto.perturbation.tuning import Tuning
 from raypso.algorithms.auto.thompson.models import MOST_LIMITS, Fitter
-from raypso.algorithms.auto.thompson.path_minimum import path_minimum
-from raypso.algorithms.auto.trust_region.sqp import Step, minimise
 from raypso.algorithms.registry import create
 from raypso.algorithms.task import Block, Task
 from raypso.surrogate.additive import GRID, nodes
-from raypso.surrogate.rbf import CubicRBF
+from raypso.surrogate.minimiser import minimise
 
 
 def reals(d):
@@ -71,21 +70,12 @@ def test_an_additive_move_lowers_the_sum_of_the_tables_and_keeps_a_balance(seed)
     assert tables[range(4), nodes(moved)].sum() < 0.01 < tables[range(4), nodes(x[0])].sum()
 
 
-def test_a_trust_region_step_stops_at_a_limit_less_its_margin():
-    x = np.random.default_rng(0).random((40, 2))
-    model = CubicRBF(x, np.column_stack((np.square(x - 1).sum(axis=1), x.sum(axis=1) - 1)), 1e4, 1e4)
-    start = Step(np.array([0.2, 0.4]), np.zeros(1), 0.0)
-    step = minimise(model, reals(2), start, np.zeros(2), np.ones(2), np.array([0.1]), iterations=5)
-    assert_allclose(step.x, [0.45, 0.45], atol=2e-3)
-    assert step.multipliers == pytest.approx([1.1], abs=0.02)
-
-
 def test_the_minimum_of_sample_paths_stops_at_a_limit_and_at_the_box():
     rng = np.random.default_rng(0)
     x, centre = rng.random((60, 2)), np.array([0.2, 0.4])
     models = Fitter(2).fit(x, np.square(x - 1).sum(axis=1), x.sum(axis=1, keepdims=True) - 1, centre, 1)
     for high, best in (([1, 1], [0.5, 0.5]), ([0.3, 1], [0.3, 0.7])):
-        found = path_minimum(models.draw(0, rng), reals(2), centre, np.array([[0, 0], high]), np.zeros(1), 30)
+        found = minimise(models.draw(0, rng).at, centre, np.array([[0, 0], high]), 30).x
         assert_allclose(found, best, atol=0.02)
 
 
@@ -96,20 +86,20 @@ def test_of_many_limits_those_nearest_to_being_broken_are_modelled():
         assert set(fitter.limits) == set(levels.argsort()[:MOST_LIMITS])
 
 
-def test_jumps_and_detours_wait_for_a_stall_and_end_with_a_gain():
-    escape = Escape(Domain(Task((Block("int", 2, 10),))), np.random.default_rng(0))
+def test_jumps_and_subspaces_wait_for_a_stall_and_end_with_a_gain():
+    escape = Escape(Domain(Task((Block("int", 2, 10),))), Tuning(), np.random.default_rng(0))
     x, outcomes = np.array([[0.15, 0.15], [0.15, 0.85], [0.95, 0.15]]), feasible(1, 2, 3)
 
-    def detours():
-        return [tuple(escape.held(x)) for _ in range(20) if escape.takes_detour(x, outcomes)]
+    def subspaces():
+        return [tuple(escape.held(x)) for _ in range(20) if escape.keeps_to_subspace(x, outcomes)]
 
     escape.update(outcomes, planned=16)
-    assert not escape.jump_count(16) and not detours()
-    escape.update(outcomes, planned=DETOURS_FROM + 1)
+    assert not escape.jump_count(16) and not subspaces()
+    escape.update(outcomes, planned=Tuning().subspaces_from + 1)
     assert escape.jump_count(16) == 8
-    assert detours()[:2] == [(False, True, False), (False, False, True)]
+    assert subspaces()[:2] == [(False, True, False), (False, False, True)]
     escape.update(feasible(0, 2, 3), planned=16)
-    assert not escape.jump_count(16) and not detours()
+    assert not escape.jump_count(16) and not subspaces()
 
 
 @pytest.mark.parametrize(("kind", "effort"), [("permutation", 0), ("bool", 1)])

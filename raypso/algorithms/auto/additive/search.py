@@ -5,44 +5,49 @@ too, as it is often a quantity with a cost of its own, such as the power of a ba
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from raypso.algorithms.auto.additive import additivity
 from raypso.algorithms.auto.additive.couplings import MOST_FEATURES, Couplings, find_couplings
 from raypso.algorithms.auto.additive.table_search import best_move
-from raypso.algorithms.auto.domain import Domain
-from raypso.algorithms.auto.effort import Effort
 from raypso.algorithms.auto.strategy import Strategy
-from raypso.algorithms.dataset import Dataset, keys_of
+from raypso.algorithms.dataset import keys_of
 from raypso.algorithms.ordering import VALUE, Array, order
 from raypso.surrogate.additive import GRID, AdditiveGP
+from raypso.surrogate.training import places_among_equals, training_rows
 from raypso.surrogate.warping import excess_over_least, without_outliers
 
 MOST_DIMENSIONS = 200
-# Tuned on the 13-unit and 40-unit dispatch, and on BBOB instances 11 to 14.
-POINTS_PER_DIMENSION = 25
-FEWEST_POINTS, MOST_POINTS = 400, 900
-SAMPLES = 8
-MOST_MOVED = 12  # coordinates
-PRIOR, GREATEST_PRIOR = 0.02, 2.0
-KEENNESS = 8  # the prior grows as this power of the ratio by which the model beats its rival
-COVERAGE_POWER = 3
-FEWEST_HELD = 12  # rows, on which a survey judges
-SURVEY_GROWTH = 1.4
-SURVEY_SHARE = 0.3  # of the effort, at most
-RESOLUTION = 32  # rows are near-copies if they are the same to one part in this
-EARLY_FITS = 4  # which the first model takes, to find its variances
 NOISE_SHAPES = 3
+
+
+class Tuning(NamedTuple):
+    """All ours, tuned on the 13-unit and 40-unit dispatch, and on BBOB instances 11 to 14."""
+
+    prior: float = 0.02
+    prior_power: int = 8  # of the ratio by which the model beats its rival
+    greatest_prior: float = 2.0
+    coverage_power: int = 3
+    points_per_dimension: int = 25
+    points: tuple[int, int] = 400, 900
+    shares: tuple[float, float] = 1 / 8, 1 / 4  # of a model's points: the best, and the latest
+    resolution: int = 32  # rows are near-copies if they are the same to one part in this
+    early_fits: int = 4  # which the first model takes, to find its variances
+    samples: int = 8
+    most_moved: int = 12  # coordinates
+    fewest_held: int = 12  # rows, on which a survey judges
+    survey_growth: float = 1.4
+    survey_share: float = 0.3  # of the effort, at most
 
 
 class AdditiveMoves(Strategy):
     name = "additive model"
+    tuning = Tuning()
 
-    def __init__(
-        self, domain: Domain, data: Dataset, effort: Effort, rng: np.random.Generator, source: int
-    ) -> None:
-        super().__init__(domain, data, effort, rng, source)
+    def start(self) -> None:
+        domain = self._domain
         self.variances = AdditiveGP.first_variances(domain.dimensions + MOST_FEATURES, NOISE_SHAPES)
         self.fits = 0
         self._unordered = np.append(domain.unordered, np.zeros(MOST_FEATURES, bool))
@@ -52,16 +57,18 @@ class AdditiveMoves(Strategy):
     def survey(self) -> None:
         """Even while it has no workers, test for additivity each time that the data have grown enough."""
         data, d = self._data, self._domain.dimensions
-        fewest = 2 * d + 4 * FEWEST_HELD
-        if not 1 < d <= MOST_DIMENSIONS or data.count < max(SURVEY_GROWTH * self.last_survey, fewest):
+        fewest = 2 * d + 4 * self.tuning.fewest_held
+        if not 1 < d <= MOST_DIMENSIONS or data.count < max(
+            self.tuning.survey_growth * self.last_survey, fewest
+        ):
             return
         cost = 2 * additivity.FITS * self._fit_cost()
-        if cost > SURVEY_SHARE * self._effort.rate * (data.count - self.last_survey):
+        if cost > self.tuning.survey_share * self._effort.rate * (data.count - self.last_survey):
             return
         self._effort.note_spent(cost)
         self.last_survey = data.count
         rows = self._rows()
-        if (held := int(np.sum(data.sources[rows] != self.source)) // 3) >= FEWEST_HELD:
+        if (held := int(np.sum(data.sources[rows] != self.source)) // 3) >= self.tuning.fewest_held:
             z, y, shapes, couplings = self._training_set(rows)
             found = additivity.additivity(z, d, self._unordered, y, shapes, held, self._rng)
             self.surveys, self.coverage = self.surveys + 1, couplings.coverage
@@ -69,8 +76,8 @@ class AdditiveMoves(Strategy):
 
     def prior(self) -> float:
         """Its moves keep only the linear constraints, so they are of little use where others bind."""
-        by_fit = min(PRIOR * math.exp(KEENNESS * min(self.additivity, 10)), GREATEST_PRIOR)
-        return by_fit * self.coverage**COVERAGE_POWER
+        by_fit = self.tuning.prior * math.exp(self.tuning.prior_power * min(self.additivity, 10))
+        return min(by_fit, self.tuning.greatest_prior) * self.coverage**self.tuning.coverage_power
 
     def cost(self, count: int) -> float:
         return self._fit_cost() + count * 5e-4
@@ -78,13 +85,14 @@ class AdditiveMoves(Strategy):
     def plan(self, count: int, pending: Array) -> Array:
         data, domain, rng = self._data, self._domain, self._rng
         centre, (model, couplings) = data.leader(), self._fit()
-        options = np.where(
-            domain.real, GRID[:, None], domain.task.snap(np.tile(GRID[:, None], domain.dimensions))
-        ).T
+        grid = np.tile(GRID[:, None], domain.dimensions)
+        options = np.where(domain.real, grid, domain.task.snap(grid)).T
         moves = []
         for index in range(count + count // 4):
-            tables = model.mean + rng.random() * rng.choice([-1, 1]) * model.errors[index % SAMPLES]
-            size = int(np.exp(rng.uniform(0, np.log(min(MOST_MOVED, domain.dimensions - 1) + 1))))
+            tables = (
+                model.mean + rng.random() * rng.choice([-1, 1]) * model.errors[index % self.tuning.samples]
+            )
+            size = int(np.exp(rng.uniform(0, np.log(min(self.tuning.most_moved, domain.dimensions - 1) + 1))))
             moved = rng.choice(domain.dimensions, size, replace=False)
             moves.append(best_move(tables, options, data.x[centre], moved, domain.real, couplings))
         x = domain.admissible(np.array(moves))
@@ -92,8 +100,8 @@ class AdditiveMoves(Strategy):
 
     def _fit(self) -> tuple[AdditiveGP, Couplings]:
         z, y, shapes, couplings = self._training_set(self._rows())
-        fits, data = 1 if self.fits else EARLY_FITS, (z, self._unordered, y, shapes)
-        model = AdditiveGP.refitted(fits, data, self.variances, SAMPLES, self._rng)
+        fits, data = 1 if self.fits else self.tuning.early_fits, (z, self._unordered, y, shapes)
+        model = AdditiveGP.refitted(fits, data, self.variances, self.tuning.samples, self._rng)
         self.variances, self.fits = model.next_variances, self.fits + 1
         return model, couplings
 
@@ -114,19 +122,15 @@ class AdditiveMoves(Strategy):
         return 3e-3 + 3e-4 * d + n * n * (1e-8 + 1e-11 * n + 9e-10 * d)
 
     def _points(self) -> int:
-        usual = np.clip(POINTS_PER_DIMENSION * self._domain.dimensions, FEWEST_POINTS, MOST_POINTS)
-        return int(usual * min(self._effort.scale, 16) ** (1 / 3))
+        usual = np.clip(self.tuning.points_per_dimension * self._domain.dimensions, *self.tuning.points)
+        return int(usual * self._effort.growth(16))
 
     def _rows(self) -> Array:
         """The best and the latest rows, and a sample of the others, shuffled and without near-copies."""
-        data, most = self._data, self._points()
-        sound = np.flatnonzero(data.sound())
+        data, sound = self._data, np.flatnonzero(self._data.sound())
         ranked = sound[order(data.outcomes[sound])]
-        ranked = ranked[
-            np.sort(np.unique(keys_of(np.rint(data.x[ranked] * RESOLUTION)), return_index=True)[1])
-        ]
-        priority = self._rng.random(len(ranked))
-        priority[: most // 8] = priority[ranked.argsort()[-most // 4 :]] = 1
-        rows = self._rng.permutation(ranked[priority.argsort(kind="stable")[-most:]])
+        ranked = ranked[places_among_equals(keys_of(np.rint(data.x[ranked] * self.tuning.resolution))) == 0]
+        places = self._rng.random(len(ranked)).cumsum()  # uneven, so that each fit has another sample
+        rows = self._rng.permutation(training_rows(ranked, places, self._points(), *self.tuning.shares))
         # Its own come first, never to be held out: any function looks additive along a few coordinates.
         return rows[(data.sources[rows] != self.source).argsort(kind="stable")]

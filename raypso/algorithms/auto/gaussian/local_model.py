@@ -8,11 +8,12 @@ from raypso.algorithms.auto.gaussian.distribution import SearchDistribution
 from raypso.algorithms.auto.rprop import Rprop
 from raypso.algorithms.ordering import VALUE, Array, failed
 from raypso.surrogate import warping
+from raypso.surrogate.failures import FEWEST_FAILURES, FailureModel
 from raypso.surrogate.quadratic_gp import QuadraticGP
+from raypso.surrogate.training import training_rows
 
 MOST_CONSTRAINTS = 60
 FEW_DIMENSIONS = 3
-RANDOM_FAILURES = 0.7  # failures are taken to strike at random if noise explains this share of their variance
 FURTHEST = 1e3  # in units of the median distance; guards the arithmetic
 
 
@@ -22,6 +23,10 @@ class LocalModel:
     It is fitted to the `size` points of x nearest to the centre. Each fit moves the hyperparameters on:
     those of the outputs first, and then those of the failures.
     """
+
+    @staticmethod
+    def hyperparameter_ranges(dimensions: int) -> list[Array]:
+        return [model.hyperparameter_ranges(dimensions) for model in (QuadraticGP, FailureModel)]
 
     def __init__(
         self,
@@ -36,9 +41,8 @@ class LocalModel:
         self.centre = centre
         z = distribution.whiten(x - centre)
         distances = np.linalg.norm(z, axis=1)
-        nearest = distances.argsort(kind="stable")
         lost = failed(outcomes) | warping.penalised(outcomes[:, VALUE])
-        used = nearest[~lost[nearest]][:size][::-1]
+        used = training_rows(np.flatnonzero(~lost), distances[~lost], size)[::-1]
         self.radius = max(float(distances[used[len(used) // 2]]), 1e-9)
         used = used[distances[used] <= FURTHEST * self.radius]
         scaled_distances = np.linalg.norm((x[used] - centre) / distribution.width, axis=1)
@@ -51,15 +55,15 @@ class LocalModel:
         self.units = warping.constraint_units(limits)
         warped_limits, limit_slopes = warping.constraint_warpings(limits / self.units)
         warped, log_slopes = np.dstack((warped, warped_limits)), np.dstack((log_slopes, limit_slopes))
-        self.outputs = self._fit(x[used], warped, log_slopes, hyperparameters[0])
+        self.outputs = QuadraticGP(self._views(x[used]), warped, log_slopes, hyperparameters[0].values)
+        hyperparameters[0].climb(self.outputs.likelihood_slope)
 
-        self.failures = None
-        around = nearest[:size][::-1]
-        if lost[around].sum() > 1:
-            signs = np.where(lost[around], 1.0, -1.0)[:, None, None]
-            model = self._fit(x[around], signs, np.zeros_like(signs), hyperparameters[1])
-            at_random = model.scale[0] ** 2 * model.noise > RANDOM_FAILURES * signs.var() > 0
-            self.failures = None if at_random else model
+        self.failures, around = None, training_rows(np.arange(len(x)), distances, size)
+        if lost[around].sum() >= FEWEST_FAILURES:
+            features = _spread_as_the_cube(self._views(x[around]))
+            model = FailureModel(features, np.arange(len(centre)), lost[around], hyperparameters[1].values)
+            hyperparameters[1].climb(model.likelihood_slope)
+            self.failures = None if model.at_random else model
 
     @property
     def limits(self) -> int:
@@ -68,12 +72,15 @@ class LocalModel:
     def predict(self, x: Array) -> Array:
         views = self._views(x)
         rows = self.outputs.predict(views)
-        return rows if self.failures is None else np.hstack((rows, self.failures.predict(views)))
+        return np.hstack((rows, self.failures.predict(_spread_as_the_cube(views)))) if self.failures else rows
 
     def error(self, x: Array) -> Array:
         """The typical error in each column of a prediction near these points."""
         error = self.outputs.error(views := self._views(x))
-        return error if self.failures is None else np.append(error, self.failures.error(views))
+        if self.failures:
+            errors = self.failures.predict_with_error(_spread_as_the_cube(views))[1]
+            error = np.append(error, self.failures.scale * errors.mean())
+        return error
 
     def outcomes(self, rows: Array) -> Array:
         """Predictions as outcomes, fit for ordering."""
@@ -82,15 +89,15 @@ class LocalModel:
             violation[rows[:, -1] > 0] = np.inf
         return np.column_stack((violation, rows[:, 0]))
 
-    def _fit(self, x: Array, warped: Array, log_slopes: Array, hyperparameters: Rprop) -> QuadraticGP:
-        model = QuadraticGP(self._views(x), warped, log_slopes, hyperparameters.values)
-        hyperparameters.climb(model.likelihood_slope)
-        return model
-
     def _views(self, x: Array) -> Array:
         steps = x - self.centre
         views = self.frame.whiten(steps) / self.radius, steps / (self.frame.width * self.scaled_radius)
         return np.clip(views, -FURTHEST, FURTHEST)
+
+
+def _spread_as_the_cube(views: Array) -> Array:
+    """The whitened points, which are about 1 from the origin, at the scale that a Matérn model expects."""
+    return views[0] * np.sqrt(views.shape[2] / 12)
 
 
 def _is_plane(z: Array, values: Array) -> bool:

@@ -6,12 +6,8 @@ and by violation are added instead. The best design is still judged strictly. Th
 
 import numpy as np
 
+from raypso.algorithms.auto.gaussian.tuning import Tuning
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
-
-# Tuned on the power-flow and op-amp examples.
-LENIENT, STRICT = 1.5, 500.0  # the least and the greatest weight of the rank by violation
-FEASIBLE_SHARE = 0.3  # that the weight aims for
-ADAPTATION_RATE = 2.0
 
 
 def by_merit(outcomes: Array, penalty_weight: float) -> Array:
@@ -23,8 +19,8 @@ def by_merit(outcomes: Array, penalty_weight: float) -> Array:
     return np.lexsort((by_value.argsort() + penalty_weight * penalty, failed(outcomes)))
 
 
-def adapted(penalty_weight: float, outcomes: Array) -> float:
+def adapted(penalty_weight: float, outcomes: Array, tuning: Tuning) -> float:
     """Greater while few points are feasible, and the reverse."""
     feasible = np.mean(outcomes[~failed(outcomes), VIOLATION] == 0)
-    factor = np.exp(ADAPTATION_RATE * (FEASIBLE_SHARE - feasible))
-    return float(np.clip(penalty_weight * factor, LENIENT, STRICT))
+    factor = np.exp(tuning.penalty_adaptation * (tuning.feasible_share - feasible))
+    return float(np.clip(penalty_weight * factor, *tuning.penalty_weights))

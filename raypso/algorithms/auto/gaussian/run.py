@@ -4,27 +4,28 @@ import numpy as np
 
 from raypso.algorithms.auto.gaussian.distribution import SearchDistribution
 from raypso.algorithms.auto.gaussian.encoding import Encoding
-from raypso.algorithms.auto.gaussian.model_steps import MOSTLY_FAILED, ModelSteps
-from raypso.algorithms.auto.gaussian.ranking import LENIENT, adapted, by_merit
+from raypso.algorithms.auto.gaussian.model_steps import ModelSteps
+from raypso.algorithms.auto.gaussian.ranking import adapted, by_merit
+from raypso.algorithms.auto.gaussian.tuning import Tuning
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array, best, better, failed, order
 from raypso.algorithms.state import Stateful
 
-# Ours, tuned on BBOB instances 11 to 14.
-NARROWING = 0.75
-SLOW_NARROWING = 20  # in more dimensions than this it narrows by less, as regaining width is slow
-SETTLING = 3e-3  # the width of the reals at which discrete values start to hold still
 PRECISION = 1e-12  # values that differ by this share are the same
-PATIENCE, PATIENCE_PER_DIMENSION = 20, 30  # generations without gain, and further results
-SHORT_PATIENCE = 3  # generations, where nothing succeeds or the widths are at their least
 
 
 class Run(Stateful):
     """A generation is `size` results, in whatever order they arrive."""
 
     def __init__(
-        self, encoding: Encoding, model_steps: ModelSteps, mean: Array, width: float, size: int
+        self,
+        encoding: Encoding,
+        model_steps: ModelSteps,
+        tuning: Tuning,
+        mean: Array,
+        width: float,
+        size: int,
     ) -> None:
-        self._encoding, self._nothing = encoding, encoding.task.failures(1)[0]
+        self._encoding, self._tuning, self._nothing = encoding, tuning, encoding.task.failures(1)[0]
         self.model_steps = model_steps
         self.distribution = SearchDistribution(
             mean, width, encoding.least_widths, encoding.half_cell, encoding.repair
@@ -32,7 +33,7 @@ class Run(Stateful):
         self.size = size
         self.last_width = width  # the median, when this generation began
         self.narrows_early = not encoding.task.noisy  # as soon as that pays
-        self.penalty_weight = LENIENT
+        self.penalty_weight = tuning.penalty_weights[0]
         # This generation so far.
         self.draws = self.designs = np.empty((0, encoding.dimensions))
         self.outcomes, self.modelled = encoding.task.failures(0), np.zeros(0, bool)
@@ -71,10 +72,11 @@ class Run(Stateful):
         if self.anchored or (all_failed and not failed(self.best_outcome)):
             distribution.mean = self.best_design.copy()
             # What the model added to the width in this generation is taken back too.
-            distribution.narrow(NARROWING**2 * min(1, self.last_width / np.median(distribution.width)))
+            added = max(1, np.median(distribution.width) / self.last_width)
+            distribution.narrow(self._tuning.narrowing**2 / added)
         self.last_width = float(np.median(distribution.width))
         if real.any() and not real.all():
-            unsettled = min(1, np.median(distribution.width[real]) / SETTLING)
+            unsettled = min(1, np.median(distribution.width[real]) / self._tuning.settling)
             distribution.floor = self._encoding.least_widths * unsettled + 1e-16
         if self.model_steps.unseen >= self.size and not failed(self.best_outcome):  # no model may come
             self.model_steps.offer(self._encoding.repair(distribution.mean[None].copy()))
@@ -89,11 +91,12 @@ class Run(Stateful):
     def converged(self) -> bool:
         """Whether it is stuck, or has settled."""
         if failed(self.best_outcome):
-            return self.stalled >= SHORT_PATIENCE
-        if self.stalled > PATIENCE + PATIENCE_PER_DIMENSION * self._encoding.dimensions / self.size:
+            return self.stalled >= self._tuning.short_patience
+        generations, results = self._tuning.patience
+        if self.stalled > generations + results * self._encoding.dimensions / self.size:
             return True
         narrowest = np.maximum(2 * self.distribution.floor, 1e-13)
-        if self.stalled > SHORT_PATIENCE and (self.distribution.width <= narrowest).all():
+        if self.stalled > self._tuning.short_patience and (self.distribution.width <= narrowest).all():
             return True
         return self.spread < _tolerance(self.best_outcome)
 
@@ -106,7 +109,7 @@ class Run(Stateful):
         outcomes, distribution = self.outcomes, self.distribution
         draws = self.draws[by_merit(outcomes, self.penalty_weight)]
         distribution.update(draws, distribution.place(draws))
-        self.penalty_weight = adapted(self.penalty_weight, outcomes)
+        self.penalty_weight = adapted(self.penalty_weight, outcomes, self._tuning)
 
         ranked = order(outcomes)
         top, poor = ranked[0], outcomes[ranked[len(ranked) * 3 // 4]]
@@ -118,12 +121,13 @@ class Run(Stateful):
             self.best_design, self.best_outcome, self.anchored = self.designs[top], outcomes[top], False
             self.stalled *= not gain
             left_the_mean = self.modelled[top] and self.draws[top].any()
-            if left_the_mean or failed(outcomes).mean() > MOSTLY_FAILED:
+            if left_the_mean or failed(outcomes).mean() > self._tuning.mostly_failed:
                 distribution.mean = self.designs[top].copy()
         if self.modelled[top] and not gain:
-            self.stalled += SHORT_PATIENCE  # the model points to the same value again
+            self.stalled += self._tuning.short_patience  # the model points to the same value again
         if self.modelled[top] and self.narrows_early and not self.model_steps.generations:
-            distribution.narrow(NARROWING ** min(1, SLOW_NARROWING / self._encoding.dimensions))
+            power = min(1, self._tuning.slow_narrowing / self._encoding.dimensions)
+            distribution.narrow(self._tuning.narrowing**power)
 
 
 def _level(outcome: Array) -> float:

@@ -6,28 +6,14 @@ from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.effort import Account, Effort
 from raypso.algorithms.auto.gaussian.encoding import Encoding
 from raypso.algorithms.auto.gaussian.model_steps import ModelSteps
-from raypso.algorithms.auto.gaussian.restarts import (
-    BROAD,
-    LARGEST_GENERATION,
-    LAST_GENERATIONS,
-    LOCAL,
-    NEARBY,
-    POLISHING,
-    NoisyRestarts,
-    Restarts,
-    Start,
-)
+from raypso.algorithms.auto.gaussian.restarts import LARGEST_GENERATION, NoisyRestarts, Restarts, Start
 from raypso.algorithms.auto.gaussian.run import Run
+from raypso.algorithms.auto.gaussian.tuning import Tuning
 from raypso.algorithms.dataset import Dataset
 from raypso.algorithms.ordering import Array, failed, order
 from raypso.algorithms.state import Stateful
 
 SAMPLE, CANDIDATE, OUTDATED = range(3)  # what a slot's point is to the present run
-# Ours, tuned on BBOB instances 11 to 14 and on the feeder problems.
-FAR_BEHIND = 100  # spreads behind the leader, at which a run gives up
-BEHIND = 3  # the same, while a better point from elsewhere waits to be polished
-CLOSING_SHARE = 0.2  # of the budget at most, which is kept for polishing
-DIMENSIONS_PER_POINT = 1.5  # in the first generation, past which it starts narrower
 
 
 def default_size(dimensions: int) -> int:
@@ -36,29 +22,32 @@ def default_size(dimensions: int) -> int:
 
 
 class GaussianSearch(Stateful):
+    tuning = Tuning()
+
     def __init__(
         self, domain: Domain, data: Dataset, effort: Effort, rng: np.random.Generator, slots: int
     ) -> None:
         self._encoding = encoding = Encoding(domain)
-        self._data, self._rng, self._task = data, rng, domain.task
+        self._data, self._effort, self._rng, self._task = data, effort, rng, domain.task
         self.account = Account(effort)
         self.draws = np.zeros((slots, encoding.dimensions))
         self.roles = np.full(slots, OUTDATED)
         self.least_size = default_size(domain.dimensions)  # a generation holds all that are out at once
-        self.restarts, self.noisy_restarts = Restarts(encoding, data, rng), NoisyRestarts(encoding, rng)
+        self.restarts = Restarts(encoding, data, self.tuning, rng)
+        self.noisy_restarts = NoisyRestarts(encoding, self.tuning, rng)
         self.unpolished = False  # whether the best point came from elsewhere
 
         # The initial design is the middle of the box and a Latin hypercube around it.
         size = max(slots, self.least_size)
         strata = rng.permuted(np.tile(np.arange(size - 1), (encoding.dimensions, 1)), axis=1).T
         hypercube = np.sqrt(12) * ((strata + rng.random(strata.shape)) / (size - 1) - 0.5)
-        self.design = (
-            np.vstack((np.zeros(encoding.dimensions), hypercube))
-            if size <= LARGEST_GENERATION
-            else hypercube[:0]
-        )
+        self.design = np.vstack((np.zeros(encoding.dimensions), hypercube))[
+            : size * (size <= LARGEST_GENERATION)
+        ]
         # Few points in many dimensions would be lost in a broad distribution.
-        width = BROAD * min(1.0, np.sqrt(DIMENSIONS_PER_POINT * size / encoding.dimensions))
+        width = (
+            self.tuning.broad * min(1.0, self.tuning.dimensions_per_point * size / encoding.dimensions) ** 0.5
+        )
         self._start(Start(np.full(encoding.dimensions, 0.5), width, self.least_size, shares_data=True))
 
     def propose(self, ids: Array, in_flight: int, leader: tuple[Array, Array], left: float) -> Array:
@@ -108,8 +97,9 @@ class GaussianSearch(Stateful):
 
     def _start(self, start: Start) -> None:
         self.roles[:] = OUTDATED
-        steps = ModelSteps(self._encoding, self._data, self.account, self._rng, start.mean, start.shares_data)
-        self.run = Run(self._encoding, steps, start.mean, start.width, start.size)
+        shared = self._encoding, self._data, self._effort, self.account, self.tuning, self._rng
+        steps = ModelSteps(*shared, start.mean, start.shares_data)
+        self.run = Run(self._encoding, steps, self.tuning, start.mean, start.width, start.size)
         self.run.narrows_early &= start.narrows_early
 
     def _start_at_leader(self, leader_x: Array, leader: Array, width: float) -> None:
@@ -119,21 +109,20 @@ class GaussianSearch(Stateful):
         self.unpolished = False
 
     def _restart_if_due(self, leader_x: Array, leader: Array, left: float) -> None:
-        run, d = self.run, self._encoding.dimensions
+        run, d, tuning = self.run, self._encoding.dimensions, self.tuning
         if self.unpolished and 0 < len(self.design) < len(self._data) - d:
             self._start_warm(leader_x, leader)
             return
-        closing = left < min(
-            LAST_GENERATIONS * (self.least_size + d), CLOSING_SHARE * (self._task.budget or 0)
-        )
+        last = tuning.last_generations * (self.least_size + d)
+        closing = left < min(last, tuning.closing_share * (self._task.budget or 0))
         shares_data = run.model_steps.shares_data
-        overtaken = self.unpolished and run.trails(leader, BEHIND) and (closing or shares_data)
-        if not (overtaken or run.converged() or run.trails(leader, FAR_BEHIND)):
+        overtaken = self.unpolished and run.trails(leader, tuning.behind) and (closing or shares_data)
+        if not (overtaken or run.converged() or run.trails(leader, tuning.far_behind)):
             return
         self.restarts.note_end(run)
         if self.unpolished:
             width = np.median(run.distribution.width) if overtaken and shares_data else 0
-            self._start_at_leader(leader_x, leader, float(np.clip(width, POLISHING, LOCAL)))
+            self._start_at_leader(leader_x, leader, float(np.clip(width, tuning.polishing, tuning.local)))
         else:
             self._start(self.restarts.next(leader_x, leader, left, self.least_size))
 
@@ -142,6 +131,7 @@ class GaussianSearch(Stateful):
         data, encoding = self._data, self._encoding
         good = encoding.encode(data.x[order(data.outcomes)[: self.least_size]])
         scatter = np.sqrt(np.square(good - encoding.design(leader_x[None])).mean())
-        self._start_at_leader(leader_x, leader, float(np.clip(scatter, NEARBY / 2, BROAD)))
+        width = np.clip(scatter, self.tuning.nearby / 2, self.tuning.broad)
+        self._start_at_leader(leader_x, leader, float(width))
         self.run.model_steps.unseen = self.least_size
         self.design = self.design[:0]

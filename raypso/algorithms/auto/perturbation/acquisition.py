@@ -5,29 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from raypso.algorithms.auto.perturbation.features import Features
+from raypso.algorithms.auto.perturbation.tuning import Tuning
 from raypso.algorithms.ordering import Array
+from raypso.surrogate.failures import FailureModel
 from raypso.surrogate.matern_gp import MaternGP
 
-# Ours, tuned on feeder siting and switching.
-EXPLORATION = 0.25  # the share of the model's error that counts toward improvement
-FAILURE_AVERSION = 2  # the power of the chance of not failing
-LEAST_CHANCE = 0.02
+LEAST_CHANCE = 0.02  # of not failing, so that no candidate is ruled out
 
 
 class Acquisition(NamedTuple):
     features: Features
     model: MaternGP  # of the objective, and then of constraints that are met at or below 0
-    failure: MaternGP | None  # 1 where an evaluation fails, and -1 elsewhere
+    failure: FailureModel | None
     level: float  # the prediction to improve on
+    tuning: Tuning
 
     def gain(self, x: Array) -> Array:
         return self.level - self.model.predict(self.features(x))[:, 0]
 
     def log_worth(self, x: Array) -> Array:
         gain, error, log_chance = self._predict(x)
-        return log_chance + _log_expected_improvement(gain, EXPLORATION * error)
+        return log_chance + _log_expected_improvement(gain, self.tuning.exploration * error)
 
-    def choose(self, x: Array, count: int, pending: Array, exploration: float = EXPLORATION) -> Array:
+    def choose(self, x: Array, count: int, pending: Array, exploration: float) -> Array:
         """A batch, each as if the points before it had come out as predicted (Ginsbourger et al. 2010)."""
         gain, _, log_chance = self._predict(x)
         covariance = self.model.covariance(self.features(np.vstack((x, pending))))
@@ -54,8 +54,8 @@ class Acquisition(NamedTuple):
         means, error = self.model.predict_with_error(encoded)
         log_chance = log_ndtr(-means[:, 1:] / np.outer(error, self.model.scale[1:])).sum(axis=1)
         if self.failure:
-            success = (1 - self.failure.predict(encoded)[:, 0]) / 2
-            log_chance += FAILURE_AVERSION * np.log(success.clip(LEAST_CHANCE, 1))
+            success = self.failure.chance_of_success(encoded)
+            log_chance += self.tuning.failure_aversion * np.log(success.clip(LEAST_CHANCE))
         return (self.level - means[:, 0]) / self.model.scale[0], error, log_chance
 
 

@@ -4,62 +4,46 @@ from collections.abc import Callable
 
 import numpy as np
 
-from raypso.algorithms.auto.domain import Domain
-from raypso.algorithms.auto.effort import Effort
 from raypso.algorithms.auto.perturbation.acquisition import Acquisition
 from raypso.algorithms.auto.perturbation.escape import Escape
 from raypso.algorithms.auto.perturbation.features import Features
-from raypso.algorithms.auto.perturbation.moves import FINE, WIDE, log_uniform, perturbed
+from raypso.algorithms.auto.perturbation.moves import log_uniform, perturbed
+from raypso.algorithms.auto.perturbation.tuning import Tuning
 from raypso.algorithms.auto.rprop import Rprop
 from raypso.algorithms.auto.strategy import Strategy
-from raypso.algorithms.dataset import Dataset, keys_of
+from raypso.algorithms.dataset import keys_of
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array, order
+from raypso.surrogate.failures import FEWEST_FAILURES, FailureModel
 from raypso.surrogate.matern_gp import MaternGP
+from raypso.surrogate.training import places_among_equals, training_rows
 from raypso.surrogate.warping import constraint_units, excess_over_least
 
 MOST_DIMENSIONS = 200
 MOST_CONSTRAINTS = 30
 MOST_PENDING = 64  # that a plan takes into account
-# Tuned on feeder siting and switching, the op-amp, and BBOB instances 11 to 14.
-PRIOR, DISCRETE_PRIOR = 0.02, 10.0
-HASTY_PRIOR = 7.0  # as the budget nears 0, when a Gaussian run has too few generations to learn
-SMALL_BUDGET_PER_DIMENSION, SMALL_BUDGET = 25, 200
-ROUGH, LEAST_ROUGHNESS = 0.05, 0.02  # the codes' weight from which they count in full, and the least share
-POINTS = 200
-POINTS_PER_CELL = 4  # a cell is the designs with the same discrete values
-CANDIDATES = 160  # for each point of a plan
-FEWEST_CANDIDATES, MOST_CANDIDATES = 600, 5000
-PARENTS = 30
-FEWEST_DONORS, DONOR_SHARE = 8, 0.2  # the best designs, from which a candidate may take values
-JUMP_EXPLORATION = 3.0  # times the model's error, as it knows little where jumps go
-ROUNDS = 3
-SHORTLIST = 3  # for each point of a plan
-EARLY_FITS = 30  # during which the hyperparameters take several steps in a plan
 
 
 class Perturbation(Strategy):
     name = "perturbation"
+    tuning = Tuning()
 
-    def __init__(
-        self, domain: Domain, data: Dataset, effort: Effort, rng: np.random.Generator, source: int
-    ) -> None:
-        super().__init__(domain, data, effort, rng, source)
-        self._features = Features(domain)
+    def start(self) -> None:
+        self._features = Features(self._domain)
         ranges = MaternGP.hyperparameter_ranges(self._features.group_count)
         self.hyperparameters, self.failure_hyperparameters = Rprop(ranges), Rprop(ranges)
         self.fits = 0
-        self.escape = Escape(domain, rng)
-        self.planned = 0  # points in the last plan
+        self.escape = Escape(self._domain, self.tuning, self._rng)
 
     def prior(self) -> float:
-        domain = self._domain
+        domain, tuning = self._domain, self.tuning
         if domain.dimensions > MOST_DIMENSIONS or len(self._data) < min(domain.dimensions + 2, 12):
             return 0.0
-        small = min(SMALL_BUDGET_PER_DIMENSION * domain.dimensions, SMALL_BUDGET)
-        haste = max(0.0, 1 - max(domain.task.budget or np.inf, self._data.count) / small)
+        small = min(tuning.small_budget[0] * domain.dimensions, tuning.small_budget[1])
+        shortage = max(0.0, 1 - max(domain.task.budget or np.inf, self._data.count) / small)
         coded = self._features.coded_count
         rough = (domain.coarse.sum() - coded + coded * self._roughness()) / domain.dimensions
-        return PRIOR + DISCRETE_PRIOR * float(rough) * self._slackness() + HASTY_PRIOR * haste
+        discrete = tuning.discrete_prior * float(rough) * self._slackness()
+        return tuning.prior + discrete + tuning.small_budget_prior * shortage
 
     def _slackness(self) -> float:
         """Near 0 if tight limits bind many reals, which random changes seldom keep."""
@@ -71,7 +55,7 @@ class Perturbation(Strategy):
         """Near 0 if the model has no use for the codes: such integers are better searched as reals are."""
         weights = np.exp(self.hyperparameters.values[1] + self.hyperparameters.values[2:])
         codes = weights[len(weights) - self._features.coded_count :].sum() / len(weights)
-        return float(np.clip(codes / ROUGH, LEAST_ROUGHNESS, 1))
+        return float(np.clip(codes / self.tuning.roughness[0], self.tuning.roughness[1], 1))
 
     def cost(self, count: int) -> float:
         n, features = min(self._points(), len(self._data)), len(self._features.groups)
@@ -85,10 +69,9 @@ class Perturbation(Strategy):
         ranked = rows[order(data.outcomes[rows])]
         ranked = ranked[self._places_in_cells(data.x[ranked]) == 0]
         x, outcomes = data.x[ranked], data.outcomes[ranked]
-        donors = x[: max(FEWEST_DONORS, int(DONOR_SHARE * len(x)))]
+        donors = x[: max(self.tuning.donors[0], int(self.tuning.donors[1] * len(x)))]
         escape.update(outcomes, self.planned)
-        self.planned = count
-        if escape.takes_detour(x, outcomes):
+        if escape.keeps_to_subspace(x, outcomes):
             held = escape.held(x)
             return self._screen(self._fit(ranked[held][0]), x[held], donors, count, pending, escape.held)
 
@@ -96,7 +79,7 @@ class Perturbation(Strategy):
         if wanted := escape.jump_count(count):
             jumps = escape.jumps(x[0], acquisition.gain)
             jumps = jumps[self._unknown(jumps, pending)]
-            jumps = acquisition.choose(jumps, wanted, pending[-MOST_PENDING:], JUMP_EXPLORATION)
+            jumps = acquisition.choose(jumps, wanted, pending[-MOST_PENDING:], self.tuning.jump_exploration)
         nearby = self._screen(acquisition, x, donors, count - len(jumps), np.vstack((pending, jumps)))
         return np.vstack((jumps, nearby))
 
@@ -110,33 +93,31 @@ class Perturbation(Strategy):
         allowed: Callable[[Array], Array] | None = None,
     ) -> Array:
         """The worthiest changes to the good points, of which the first are changed most often."""
-        domain, rng, size = self._domain, self._rng, self._candidates(count) // ROUNDS
-        parents = log_uniform(1, min(len(good), PARENTS) + 1, size, rng).astype(int) - 1
-        x = perturbed(good[parents], donors, WIDE, domain, rng)
-        for round in range(ROUNDS):
+        domain, rng, tuning = self._domain, self._rng, self.tuning
+        size = self._candidates(count) // tuning.rounds
+        parents = log_uniform(1, min(len(good), tuning.parents) + 1, size, rng).astype(int) - 1
+        x = perturbed(good[parents], donors, False, domain, tuning, rng)
+        for round in range(tuning.rounds):
             if round and len(x):
-                x = np.vstack((x, perturbed(np.resize(x, (size, x.shape[1])), donors, FINE, domain, rng)))
+                again = np.resize(x, (size, x.shape[1]))
+                x = np.vstack((x, perturbed(again, donors, True, domain, tuning, rng)))
             x = x[allowed(x)] if allowed else x
             x = x[self._unknown(x, pending)]
             x = x[(-acquisition.log_worth(x)).argsort(kind="stable")]
-            x = x[self._places_in_cells(x) == 0][: SHORTLIST * count + 2]
-        return acquisition.choose(x, count, pending[-MOST_PENDING:])
+            x = x[self._places_in_cells(x) == 0][: tuning.shortlist * count + 2]
+        return acquisition.choose(x, count, pending[-MOST_PENDING:], tuning.exploration)
 
     def _places_in_cells(self, x: Array) -> Array:
         """For each point, how many before it have the same discrete values. Without any, none has."""
-        places, coarse = np.zeros(len(x), int), self._domain.coarse
-        if coarse.any():
-            cells = keys_of(x[:, coarse])
-            ranked = cells.argsort(kind="stable")
-            places[ranked] = np.arange(len(x)) - np.searchsorted(cells[ranked], cells[ranked])
-        return places
-
-    def _points(self) -> int:
-        return int(POINTS * min(self._effort.scale, 27) ** (1 / 3))
+        coarse = self._domain.coarse
+        return places_among_equals(keys_of(x[:, coarse])) if coarse.any() else np.zeros(len(x), int)
 
     def _candidates(self, count: int) -> int:
-        usual = np.clip(CANDIDATES * count, FEWEST_CANDIDATES, MOST_CANDIDATES)
-        return int(usual * min(self._effort.scale, 27) ** (1 / 2))
+        usual = np.clip(self.tuning.candidates * count, *self.tuning.candidates_in_all)
+        return int(usual * self._effort.growth(27, 1 / 2))
+
+    def _points(self) -> int:
+        return int(self.tuning.points * self._effort.growth(27))
 
     def _fit(self, centre: int) -> Acquisition:
         """To the points nearest this row, by the lengths that were learnt, and only a few of any one cell."""
@@ -144,22 +125,23 @@ class Perturbation(Strategy):
         sound, encoded = data.sound(), features(data.x)
         weights = np.exp(self.hyperparameters.values[2:])[features.groups]
         ranked = order(data.outcomes)
-        kept = ranked[self._places_in_cells(data.x[ranked]) < POINTS_PER_CELL]
-        nearest = kept[(np.square(encoded[kept] - encoded[centre]) @ weights).argsort(kind="stable")]
-        rows = np.union1d(nearest[sound[nearest]][: self._points()], centre)
+        kept = ranked[self._places_in_cells(data.x[ranked]) < self.tuning.points_per_cell]
+        distances = np.square(encoded[kept] - encoded[centre]) @ weights
+        rows = np.union1d(training_rows(kept[sound[kept]], distances[sound[kept]], self._points()), centre)
 
         y = self._targets(rows, feasible=not data.outcomes[centre, VIOLATION])
-        for _ in range(3 if self.fits < EARLY_FITS else 1):
+        for _ in range(3 if self.fits < self.tuning.early_fits else 1):
             self.fits += 1
             model = MaternGP(encoded[rows], features.groups, y, self.hyperparameters.values)
             self.hyperparameters.climb(model.likelihood_slope)
 
-        failure, around = None, nearest[: self._points() * 3 // 2]
-        if np.count_nonzero(~sound[around]) > 1:
-            labels = np.where(sound[around], -1.0, 1.0)[:, None]
-            failure = MaternGP(encoded[around], features.groups, labels, self.failure_hyperparameters.values)
+        failure, around = None, training_rows(kept, distances, self._points() * 3 // 2)
+        if (lost := ~sound[around]).sum() >= FEWEST_FAILURES:
+            failure = FailureModel(
+                encoded[around], features.groups, lost, self.failure_hyperparameters.values
+            )
             self.failure_hyperparameters.climb(failure.likelihood_slope)
-        return Acquisition(features, model, failure, model.predict(encoded[centre, None])[0, 0])
+        return Acquisition(features, model, failure, model.predict(encoded[centre, None])[0, 0], self.tuning)
 
     def _targets(self, rows: Array, feasible: bool) -> Array:
         """The warped value and the constraints that break most; or the violation, until one is feasible."""

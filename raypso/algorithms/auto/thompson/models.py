@@ -14,8 +14,7 @@ from raypso.surrogate import warping
 from raypso.surrogate.matern_gp import MaternGP
 from raypso.surrogate.sample_paths import SamplePaths
 
-# Ours, tuned on the op-amp, the sky130 amplifier and the secure dispatch.
-MOST_LIMITS = 10
+MOST_LIMITS = 10  # bounds the cost
 FIRST_FITS = 15  # of a new output's model, each a step for its hyperparameters
 SCATTER = 0.3  # the typical offset of a point from the centre, as the models see it
 

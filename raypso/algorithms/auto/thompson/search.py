@@ -4,44 +4,50 @@ Thompson sampling in a trust region follows SCBO (Eriksson and Poloczek 2021). O
 for each point, the margins, and finding the minimum by gradients.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from raypso.algorithms.auto.domain import Domain
-from raypso.algorithms.auto.effort import Effort
 from raypso.algorithms.auto.strategy import Strategy
 from raypso.algorithms.auto.thompson.models import MOST_LIMITS, Fitter, Models
-from raypso.algorithms.auto.thompson.path_minimum import path_minimum
-from raypso.algorithms.dataset import Dataset
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
 from raypso.algorithms.task import Task
+from raypso.surrogate.minimiser import minimise
+from raypso.surrogate.training import training_rows
 
 MOST_DIMENSIONS = 20
-# Tuned on the op-amp, the sky130 amplifier and the secure dispatch.
-PRIOR = 6.0
-KEENNESS = 3  # the prior grows as this power of the share of the lower values that break a limit
-POINTS_PER_DIMENSION, FEWEST_POINTS, MOST_POINTS = 15, 60, 200
-NEAREST_SHARE, LATEST_SHARE = 0.15, 0.2  # of a model's points
-FAR = 10  # radii, beyond which they thin out
-MOST_FITS, POINTS_PER_FIT = 4, 4  # each is a step for the hyperparameters
-LARGEST_RADIUS, LEAST_RADIUS = 0.2, 1e-4
-RADII = (0.5, 3.0)  # of the boxes, as multiples of the radius
-HALVING = 6  # fruitless points for each dimension, over which the radius halves
-SPREAD = 0.8  # of the paths, at most
-MARGIN = 2.0  # model errors inside each limit, at most
-ROUNDING = 0.3  # cells, by which an integer may be pushed before it is rounded
-ITERATIONS = 15, 10  # with integers as reals, and then with their values held
+
+
+class Tuning(NamedTuple):
+    """All ours, tuned on the op-amp, the sky130 amplifier and the secure dispatch."""
+
+    prior: float = 6.0
+    prior_power: int = 3  # of the share of the lower values that break a limit
+    points_per_dimension: int = 15
+    points: tuple[int, int] = 60, 200
+    nearest_share: float = 0.15  # of a model's points
+    latest_share: float = 0.2
+    far: int = 10  # radii, beyond which they thin out
+    most_fits: int = 4  # each is a step for the hyperparameters
+    points_per_fit: int = 4
+    radii: tuple[float, float] = 1e-4, 0.2
+    boxes: tuple[float, float] = 0.5, 3.0  # as multiples of the radius
+    halving: int = 6  # fruitless points for each dimension, over which the radius halves
+    spread: float = 0.8  # of the paths, at most
+    margin: float = 2.0  # model errors inside each limit, at most
+    rounding: float = 0.3  # cells, by which an integer may be pushed before it is rounded
+    iterations: tuple[int, int] = 15, 10  # with integers as reals, and then with their values held
+    penalty: float = 30.0
+    tolerance: float = 0.01
 
 
 class ThompsonSampling(Strategy):
     name = "Thompson sampling"
+    tuning = Tuning()
 
-    def __init__(
-        self, domain: Domain, data: Dataset, effort: Effort, rng: np.random.Generator, source: int
-    ) -> None:
-        super().__init__(domain, data, effort, rng, source)
-        self.fitter = Fitter(domain.dimensions)
-        self.radius, self.centre = LARGEST_RADIUS, np.empty(0)
-        self.planned = 0  # points in the last plan
+    def start(self) -> None:
+        self.fitter = Fitter(self._domain.dimensions)
+        self.radius, self.centre = self.tuning.radii[1], np.empty(0)
 
     @staticmethod
     def suits(task: Task) -> bool:
@@ -57,8 +63,8 @@ class ThompsonSampling(Strategy):
         binding = np.mean(outcomes[lowest, VIOLATION] > 0)
         succeeding = 1 - lost[own].sum() / (own.sum() + 1)  # its models know nothing of failures
         modelled = MOST_LIMITS / max(self.fitter.in_play, MOST_LIMITS)
-        reach = self.radius / LARGEST_RADIUS
-        return float(PRIOR * (binding * succeeding) ** KEENNESS * (modelled * reach) ** 2)
+        need = (binding * succeeding) ** self.tuning.prior_power
+        return float(self.tuning.prior * need * (modelled * self.radius / self.tuning.radii[1]) ** 2)
 
     def cost(self, count: int) -> float:
         n, d = min(self._points(), len(self._data)), self._domain.dimensions
@@ -69,7 +75,7 @@ class ThompsonSampling(Strategy):
     def plan(self, count: int, pending: Array) -> Array:
         data = self._data
         self._move_centre(data.x[data.leader()])
-        self.planned, rows = count, self._rows()
+        rows = self._rows()
         results = data.outcomes[rows, VALUE], data.filled_constraints(rows)
         models = self.fitter.fit(data.x[rows], *results, self.centre, self._fits(count))
         x = self._domain.admissible(np.array([self._point(models) for _ in range(count)]))
@@ -80,36 +86,44 @@ class ThompsonSampling(Strategy):
         if moved > self.radius:
             self.radius = np.sqrt(moved * self.radius)
         else:
-            self.radius *= 0.5 ** (self.planned / (HALVING * len(leader)))
-        self.radius, self.centre = float(np.clip(self.radius, LEAST_RADIUS, LARGEST_RADIUS)), leader.copy()
+            self.radius *= 0.5 ** (self.planned / (self.tuning.halving * len(leader)))
+        self.radius, self.centre = float(np.clip(self.radius, *self.tuning.radii)), leader.copy()
 
     def _fits(self, count: int) -> int:
-        return int(np.clip(count // POINTS_PER_FIT, 1, MOST_FITS))
+        return int(np.clip(count // self.tuning.points_per_fit, 1, self.tuning.most_fits))
 
     def _points(self) -> int:
-        usual = np.clip(POINTS_PER_DIMENSION * self._domain.dimensions, FEWEST_POINTS, MOST_POINTS)
-        return int(usual * min(self._effort.scale, 8) ** (1 / 3))
+        usual = np.clip(self.tuning.points_per_dimension * self._domain.dimensions, *self.tuning.points)
+        return int(usual * self._effort.growth(8))
 
     def _rows(self) -> Array:
-        """The nearest and the latest, and others that are evenly spread in their distance."""
-        sound, most = np.flatnonzero(self._data.sound()), self._points()
-        distances = np.linalg.norm(self._data.x[sound] - self.centre, axis=1)
-        rows = sound[ranked := distances.argsort(kind="stable")]
-        far = FAR * self.radius * np.sqrt(len(self.centre))
-        priority = np.diff(np.arctan(distances[ranked] / far), prepend=0)
-        priority[: int(NEAREST_SHARE * most)] = priority[rows.argsort()[-int(LATEST_SHARE * most) :]] = np.inf
-        return rows[(-priority).argsort(kind="stable")[:most]]
+        sound, far = (
+            np.flatnonzero(self._data.sound()),
+            self.tuning.far * self.radius * np.sqrt(len(self.centre)),
+        )
+        distances = np.arctan(np.linalg.norm(self._data.x[sound] - self.centre, axis=1) / far)
+        return training_rows(
+            sound, distances, self._points(), self.tuning.nearest_share, self.tuning.latest_share
+        )
 
     def _point(self, models: Models) -> Array:
         """Integers move as if real and are then rounded, after which the reals move again to suit them."""
-        domain, rng, centre = self._domain, self._rng, self.centre
-        paths = models.draw(SPREAD * rng.random(), rng)
-        radius = self.radius * np.exp(rng.uniform(*np.log(RADII)))
-        reach = np.maximum(radius, domain.cell * (rng.random(len(centre)) < 0.5)) * ~domain.unordered
-        box = np.clip([centre - reach, centre + reach], domain.cell / 2, 1 - domain.cell / 2)
-        x = path_minimum(paths, domain, centre, box, np.zeros(len(models.processes) - 1), ITERATIONS[0])
+        domain, rng, centre, tuning = self._domain, self._rng, self.centre, self.tuning
+        paths, shifts = models.draw(tuning.spread * rng.random(), rng), np.zeros(len(models.processes))
+        radius = self.radius * np.exp(rng.uniform(*np.log(tuning.boxes)))
+        radii = np.maximum(radius, domain.cell * (rng.random(len(centre)) < 0.5)) * ~domain.unordered
+        box = np.clip([centre - radii, centre + radii], domain.cell / 2, 1 - domain.cell / 2)
 
-        pushed = x + domain.cell * rng.uniform(-ROUNDING, ROUNDING, len(x))
+        def outputs(x: Array) -> tuple[Array, Array]:
+            values, slopes = paths.at(x)
+            return values + shifts, slopes
+
+        def minimum(x: Array, box: Array, iterations: int) -> Array:
+            ruled = domain.with_rules(outputs, linear_at=x)
+            return minimise(ruled, x, box, iterations, penalty=tuning.penalty, tolerance=tuning.tolerance).x
+
+        x = minimum(centre, box, tuning.iterations[0])
+        pushed = x + domain.cell * rng.uniform(-tuning.rounding, tuning.rounding, len(x))
         x = np.where(domain.coarse, domain.task.snap(pushed[None])[0], x)
-        margins = MARGIN * rng.random() ** 2 * models.limit_errors(x)
-        return path_minimum(paths, domain, x, np.where(domain.coarse, x, box), margins, ITERATIONS[1])
+        shifts[1:] = tuning.margin * rng.random() ** 2 * models.limit_errors(x)
+        return minimum(x, np.where(domain.coarse, x, box), tuning.iterations[1])

@@ -8,12 +8,13 @@ from raypso.algorithms.auto.gaussian.distribution import SearchDistribution
 from raypso.algorithms.auto.gaussian.encoding import Encoding
 from raypso.algorithms.auto.gaussian.local_model import LocalModel
 from raypso.algorithms.auto.gaussian.model_minimum import model_minimum
-from raypso.algorithms.auto.gaussian.ranking import LENIENT, STRICT, by_merit
+from raypso.algorithms.auto.gaussian.ranking import by_merit
+from raypso.algorithms.auto.gaussian.tuning import Tuning
 from raypso.algorithms.auto.rprop import Rprop
 from raypso.algorithms.task import Block, Task
-from raypso.surrogate.quadratic_gp import QuadraticGP
 
 D = 4
+LENIENT, STRICT = Tuning().penalty_weights
 X, UNSEEN = np.random.default_rng(0).random((2, 80, D))
 ROUND = SearchDistribution(np.full(D, 0.5), 0.25, np.zeros(D), np.zeros(D))
 
@@ -25,7 +26,7 @@ def bowl(x):
 def fitted(values, *limits):
     outcomes = np.column_stack((sum(np.maximum(limits, 0), np.zeros(len(X))), values, *limits))
     outcomes[np.isnan(values)] = np.inf
-    tunings = [Rprop(QuadraticGP.hyperparameter_ranges(D)) for _ in range(2)]
+    tunings = [Rprop(ranges) for ranges in LocalModel.hyperparameter_ranges(D)]
     return [LocalModel(X, outcomes, ROUND, ROUND.mean, len(X), tunings) for _ in range(20)][-1]
 
 
@@ -57,7 +58,8 @@ def test_failures_at_random_mark_no_region():
 def test_its_minimum_keeps_the_constraint_or_stops_at_the_radius():
     model, encoding = fitted(bowl(X), 0.45 - X[:, 3]), Encoding(Domain(Task((Block("real", D),))))
     far, near = (
-        model_minimum(model, ROUND, encoding, radius, np.random.default_rng(0)) for radius in (5, 0.1)
+        model_minimum(model, ROUND, encoding, radius, Tuning(), np.random.default_rng(0))
+        for radius in (5, 0.1)
     )
     assert far == pytest.approx([0.3, 0.3, 0.3, 0.45], abs=2e-3)
     assert np.linalg.norm(ROUND.whiten(near - ROUND.mean)) == pytest.approx(0.1, rel=1e-3)
