@@ -190,6 +190,7 @@ def _verdict(study: "Study", margin: "Margin", share: "Yield | None") -> str:
     limit, unit = study.settings.constraints[margin.constraint], study.goal.unit(margin.output)
     given = {key: value for key in _LIMIT_KEYS if (value := getattr(limit, key)) is not None}
     rule = ", ".join(f"{key} {shown(value, unit)}" for key, value in given.items())
+    rule = limit.describe() if limit.over else rule
     if share and not margin.met:
         return f"{rule}: met by only {share.passed} of {share.samples} samples"
     if margin.element == margin.output:

@@ -12,8 +12,10 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from raypso.errors import suggest
+from raypso.study import limits
 from raypso.study.formula import Formula
 from raypso.text.numbers import parse_quantity
+from raypso.text.units import axis_unit
 
 
 class KeyProblem(ValueError):
@@ -100,6 +102,17 @@ def _to_numbers(value: Any) -> float | list[float]:
     return [to_number(item) for item in value] if isinstance(value, list) else to_number(value)
 
 
+def _to_limits(value: Any) -> float | list[float] | list[list[float]]:
+    if not (isinstance(value, list) and any(isinstance(item, list) for item in value)):
+        return _to_numbers(value)
+    if len(value) > limits.MASK_CORNERS:
+        raise ValueError(f"{len(value):,} corners are past the limit of {limits.MASK_CORNERS:,}")
+    for corner in value:
+        if not isinstance(corner, list) or len(corner) != 2:
+            raise ValueError(f"a corner of a mask is [place, limit], but one is {str(corner)[:40]}")
+    return [list(map(to_number, corner)) for corner in value]
+
+
 def _to_arguments(command: Any) -> Any:
     if isinstance(command, str) or command == []:
         raise ValueError('needs a list of arguments, such as ["ngspice", "-b", "amp.cir"]; no shell is used')
@@ -108,15 +121,18 @@ def _to_arguments(command: Any) -> Any:
     return command
 
 
-def without_unit(table: Any, keys: Collection[str]) -> Any:
-    """A table whose numbers under these keys no longer end in its own `unit`, as "2.2pF" does."""
+def without_unit(table: Any, keys: Collection[str], unit: Any = "") -> Any:
+    """A table whose numbers under these keys no longer end in a unit, as "2.2pF" does: its own, or this."""
     if not isinstance(table, Mapping):
         return table
-    unit = next((value for key, value in table.items() if str(key).lower() == "unit"), None)
+    given = {str(key).lower(): value for key, value in table.items()}
+    unit = given.get("unit") or unit
 
-    def read(key: str, value: Any) -> Any:
+    def read(key: str, value: Any, unit: Any = unit, depth: int = 0) -> Any:
+        if isinstance(value, list) and depth and value:  # a mask's corner starts with its place
+            return [read(key, value[0], axis_unit(str(given.get("over")))), *read(key, value[1:])]
         if isinstance(value, list):
-            return [read(key, item) for item in value]
+            return [read(key, item, depth=1) for item in value]
         try:
             return to_number(value, unit) if isinstance(value, str) and isinstance(unit, str) else value
         except ValueError as error:
@@ -145,6 +161,7 @@ Seconds = Annotated[float, Field(gt=0), BeforeValidator(_to_seconds)]
 Wait = Annotated[float, Field(ge=0), BeforeValidator(_to_seconds)]
 Amount = Annotated[float, Field(ge=0), BeforeValidator(to_number)]
 Numbers = Annotated[float | list[float], BeforeValidator(_to_numbers)]
+Limits = Annotated[float | list[float] | list[list[float]], BeforeValidator(_to_limits)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(to_whole)]
 Natural = Annotated[int, Field(ge=0), BeforeValidator(to_whole)]
 Names = Annotated[list[str], BeforeValidator(_to_names, json_schema_input_type=str | list[str])]

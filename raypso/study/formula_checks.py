@@ -22,11 +22,13 @@ FUNCTION = "<function>"  # among a study's rules, the record of one that was giv
 Variables = Mapping[str, Variable]
 
 
-def derived_formulas(texts: Mapping[str, str], variables: Variables) -> dict[str, Formula]:
-    """The formulas of [derived], in order. One that is true or false can select in those after it."""
-    formulas, types = _in_order(texts, "derived"), _types(variables)
-    for name, text in [(name, formula.text) for name, formula in formulas.items()]:
-        formulas[name] = Formula(text, types)
+def derived_formulas(
+    texts: Mapping[str, str], variables: Variables, masks: Mapping[str, Formula] | None = None
+) -> dict[str, Formula]:
+    """The formulas of [derived] and of the `masks`, in order. One that is true or false can select."""
+    formulas, types = _in_order(texts, "derived", masks), _types(variables)
+    for name in (name for name in formulas if name in texts):
+        formulas[name] = Formula(texts[name], types)
         types[name] = formulas[name].type(types)
     return formulas
 
@@ -64,10 +66,12 @@ def resolve_variables(given: Variables) -> dict[str, Variable]:
     return variables
 
 
-def check_derived(derived: Mapping[str, str], variables: Variables) -> None:
+def check_derived(derived: Mapping[str, str], variables: Variables, masks: Mapping[str, Formula]) -> None:
     """Check the derived outputs. A name that is not a variable is assumed to be an output."""
-    for name, formula in derived_formulas(derived, variables).items():
-        with _blaming(f"derived.{name}"):
+    for name, formula in derived_formulas(derived, variables, masks).items():
+        with _blaming(f"derived.{name}" if name in derived else f"constraints.{name.rpartition('.')[0]}"):
+            if name in masks and name in derived:
+                raise FormulaError("that is the name of a mask's margins. Rename it")
             if name in variables:
                 raise FormulaError("a variable has the same name. Rename one")
             for read in sorted(formula.names - variables.keys()):
@@ -88,11 +92,13 @@ def check_rules(rules: Sequence[str], variables: Variables) -> None:
                 _require_condition(formula.type(_types(variables, formula)))
 
 
-def _in_order(texts: Mapping[str, str], table: str) -> dict[str, Formula]:
+def _in_order(
+    texts: Mapping[str, str], table: str, others: Mapping[str, Formula] | None = None
+) -> dict[str, Formula]:
     """The formulas by name, each after those that it reads."""
     if len(texts) > limits.FORMULAS:
         raise ValueError(f"{table}: {len(texts):,} formulas are past the limit of {limits.FORMULAS:,}")
-    formulas = {name: Formula(text) for name, text in texts.items()}
+    formulas = {name: Formula(text) for name, text in texts.items()} | dict(others or {})
     reads = {name: sorted(formula.names & formulas.keys()) for name, formula in formulas.items()}
     try:
         return {name: formulas[name] for name in graphlib.TopologicalSorter(reads).static_order()}

@@ -14,6 +14,7 @@ from raypso.study.constraints import Margin, Side, is_wildcard, matches
 from raypso.study.formula import Formula, FormulaError
 from raypso.study.formula_checks import derived_formulas
 from raypso.study.labels import element_names
+from raypso.study.mask import MARGIN
 from raypso.study.settings import Settings
 
 Column = Array | list[Any]  # one output over a batch: floats, or any recorded values with None for absent
@@ -39,7 +40,9 @@ class Goal:
         problem = settings.problem
         self.objectives = problem.minimize + problem.maximize
         self.signs = [1] * len(problem.minimize) + [-1] * len(problem.maximize)
-        self.derived = derived_formulas(settings.derived, settings.variables)
+        self.derived = derived_formulas(
+            settings.derived, settings.variables, masks := settings.mask_formulas()
+        )
         for name in [*self.objectives, *settings.constraints]:  # a computed variable may be judged too
             if name in settings.variables and settings.variables[name].expr:
                 self.derived[name] = Formula(f"`{name}`")
@@ -47,9 +50,7 @@ class Goal:
         self._variables = [n for n in self.objectives if n in settings.variables and n not in self.derived]
         self._variables = [name for name in self._variables if name != UNNAMED_OUTPUT]
         self.reads_inputs = bool(self.derived or self._variables)
-        self.sides = [
-            Side(key, *side) for key, limit in settings.constraints.items() for side in limit.sides()
-        ]
+        self.sides = [side for key, limit in settings.constraints.items() for side in limit.sides(key)]
         self.patterns = [key for key in settings.constraints if is_wildcard(key)]
         self._limits = self.sides.copy()
         self._skips = any(step.when for step in problem.steps)
@@ -61,6 +62,11 @@ class Goal:
             for name, f in self.derived.items()
             for read in sorted(f.names - self._given)
         }
+        keys |= {
+            read: f"constraints.{name.removesuffix(MARGIN)}"
+            for name in masks
+            for read in masks[name].names - self._given
+        }
         keys |= {key: f"constraints.{key}" for key in settings.constraints if not is_wildcard(key)}
         keys |= dict.fromkeys(problem.minimize, "problem.minimize")
         keys |= dict.fromkeys(problem.maximize, "problem.maximize")
@@ -69,6 +75,8 @@ class Goal:
         self._units = {
             key: limit.unit for key, limit in settings.constraints.items() if limit.unit
         } | settings.units
+        self._units = {name: self.unit(name.removesuffix(MARGIN)) for name in masks} | self._units
+        self._masks = set(masks)
 
     def judges(self, name: str) -> bool:
         """Whether the study needs this output of the simulator's."""
@@ -78,7 +86,7 @@ class Goal:
 
     def sides_of(self, name: str) -> list[Side]:
         """The limits on this output."""
-        return [side for side in self._limits if matches(side.key, name)]
+        return [side for side in self._limits if matches(side.output, name)]
 
     def unit(self, name: str) -> str:
         fitting = (unit for key, unit in self._units.items() if matches(key, name))
@@ -150,7 +158,7 @@ class Goal:
         """One for each side of each element of each constrained output that one design has."""
         found = []
         for side in self._limits:
-            for name in _constrained(side.key, outputs):
+            for name in _constrained(side.output, outputs):
                 value = outputs[name]
                 if isinstance(value, str) or (np.size(side.limit) != np.size(value) and np.ndim(side.limit)):
                     continue
@@ -210,7 +218,7 @@ class Goal:
         ]
         excesses = []
         for side in self._limits:
-            parts = [self._excess(side, name, outputs) for name in _constrained(side.key, outputs)]
+            parts = [self._excess(side, name, outputs) for name in _constrained(side.output, outputs)]
             if not (parts or skipped):
                 raise _missing(f"constraints.{side.key}", side.key, suggest(side.key, outputs))
             excesses.append(np.concatenate(parts) if parts else np.array([_NOT_SIMULATED]))
@@ -256,7 +264,8 @@ class Goal:
             return _Unusable(f"{name} is complex. Judge its abs(), db() or real(), in [derived]")
         if name in self.derived:
             if isinstance(value, str):
-                return _Unusable(f"{'variables' if name in self._given else 'derived'}.{name}: {value}")
+                table = "variables" if name in self._given else "derived"
+                return _Unusable(value if name in self._masks else f"{table}.{name}: {value}")
             for read in sorted(self.derived[name].names - self._given):
                 if not isinstance(outputs[read], str) and (unknown := np.isnan(outputs[read])).any():
                     return _Unusable(

@@ -16,6 +16,7 @@ FORMULA_DEPTH = 60
 FORMULA_STEPS = 20_000  # operations in one formula
 FORMULA_ARITHMETIC = 20_000_000  # its operations × the elements of its longest vector
 RULE_ELEMENTS = 2_000  # searched elements that the rules read; and the rules, with each element counted
+MASK_CORNERS = 500  # of one limit
 GRID_VALUES = 10**12  # of one variable with a step
 
 OUTPUTS = 1_000  # names, for one evaluation

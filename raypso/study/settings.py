@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from raypso.study import limits
-from raypso.study.constraints import Constraint
+from raypso.study.constraints import Constraint, is_wildcard
 from raypso.study.fields import (
     Amount,
     AnyCase,
@@ -24,7 +24,9 @@ from raypso.study.fields import (
     Wait,
     to_whole,
 )
+from raypso.study.formula import Formula
 from raypso.study.formula_checks import check_derived, check_rules, resolve_variables
+from raypso.study.mask import MARGIN
 from raypso.study.scenarios import ScenarioSettings
 from raypso.study.variables import Variable
 
@@ -246,6 +248,11 @@ class Settings(Table):
     run: Run = Field(default_factory=Run)
     cluster: Cluster = Cluster()
 
+    def mask_formulas(self) -> dict[str, Formula]:
+        """For each mask, the name and the formula of its margins."""
+        masks = filter(None, (limit.mask(key) for key, limit in self.constraints.items()))
+        return {mask.name + MARGIN: mask.formula(self.units.get(mask.over, "")) for mask in masks}
+
     @field_validator("derived", "constraints", "units", mode="before")
     @classmethod
     def _dotted_names(cls, table: Any, info: ValidationInfo) -> Any:
@@ -262,7 +269,10 @@ class Settings(Table):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self._resolve(variables=resolve_variables(self.variables))
-        check_derived(self.derived, self.variables)
+        for key in filter(is_wildcard, self.constraints):
+            if self.constraints[key].over:
+                raise ValueError(f"constraints.{key}: a mask is on one output. Name it, without * or ?")
+        check_derived(self.derived, self.variables, self.mask_formulas())
         check_rules(self.problem.rules, self.variables)
         if (width := sum(variable.width for variable in self.variables.values())) > limits.DIMENSIONS:
             raise ValueError(f"variables: {width:,} dimensions are past the limit of {limits.DIMENSIONS:,}")

@@ -48,3 +48,20 @@ def test_elements_keep_their_columns_between_batches():
     np.testing.assert_equal(GOAL.elements(first, 2), [[np.nan] * 5, [-0.25, 0.5, 0, -0.1, -0.1]])
     assert GOAL.elements(batch([30.0, 40.0, 50.0]), 1, widths)[0, :2].tolist() == [0.25, 0.25]
     assert np.isnan(GOAL.elements(batch(None), 1, widths)).tolist() == [[True] * 5]
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "met"),
+    [
+        ({"max": 0.3}, 0.1 + 0.2, True),
+        ({"min": 0.8}, [0.1 + 0.7, 1.0], True),
+        ({"equals": 0.7, "tolerance": 0.1}, 0.8, True),
+        ({"equals": 0.3, "tolerance": 0}, 0.1 + 0.2, True),
+        ({"max": 0.3}, 0.3 + 1e-13, False),
+        ({"max": 0}, 1e-18, False),
+    ],
+)
+def test_rounding_alone_breaks_no_limit(limit, value, met):
+    goal = study_of(None, [(0, 1)], {"constraints": {"y": limit}}).goal
+    assert (goal.score({"value": [0.0], "y": [value]}, 1)[0][0, 0] == 0) == met
+    assert goal.tightest({"y": value})["y"].met == met

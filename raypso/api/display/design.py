@@ -101,7 +101,7 @@ def margin_rows(study: Study, outputs: Mapping[str, Any]) -> Iterator[Row]:
         tight = [margin for margin in margins if tightness(margin) < AT_LIMIT] or margins[:1]
         for margin in tight[:_TIGHT_ELEMENTS]:
             unit = study.goal.unit(margin.output)
-            each_its_own = any(np.ndim(at) for _, at, _ in limit.sides())
+            each_its_own = any(np.ndim(side.limit) for side in limit.sides(key))
             rule = (
                 f"{_SIGNS[margin.sign]} {shown(margin.limit, unit)}" if each_its_own else limit.describe(unit)
             )

@@ -9,7 +9,7 @@ from raypso.study.formula.operations import REDUCTIONS
 from raypso.study.formula.parsing import Node
 from raypso.study.labels import Labelled
 
-REORDERING = {"slice", "select", "list", "sort", "diff", "interp"}  # after these, elements lose their labels
+REORDERING = {"slice", "select", "list", "sort", "diff", "interp", "call"}  # these lose labels
 
 
 def paired_names(tree: Node) -> set[frozenset[str]]:

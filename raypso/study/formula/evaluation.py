@@ -70,6 +70,8 @@ def _function(node: Node) -> _Function:
     if name == "index":
         at = _applied(functools.partial(_positions, operands[1]), parts) if given else parts[1]
         return functools.partial(_indexed, operands[0], parts[0], at, not names_in(operands[1]))
+    if name == "call":
+        return _applied(given, parts)
     if name == "select":
         return _applied(functools.partial(_selection, operands[0], given), parts)
     if name == "slice":

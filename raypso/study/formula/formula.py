@@ -1,7 +1,7 @@
 """One formula: the names that it reads, the type that it gives, and its value."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,16 +23,29 @@ class Formula:
     2013.0
     """
 
-    def __init__(self, text: str, types: Mapping[str, str] | None = None) -> None:
-        """`types` tells which names are `bool`, `int` or `real`. Any other is then a simulator's output."""
+    def __init__(self, text: str, types: Mapping[str, str] | None = None, tree: Node | None = None) -> None:
+        """`types` tells which names are `bool`, `int` or `real`. Any other is then a simulator's output.
+
+        With a `tree`, the text only stands for it in messages.
+        """
         self.text = text
-        self.steps = _steps(tree := parse(text), limits.FORMULA_STEPS)
+        self.steps = _steps(tree := tree or parse(text), limits.FORMULA_STEPS)
         self.tree = _with_selections(tree, types)
         self.names = names_in(self.tree)
         self.selects = any(node.operation == "select" for node in walk(self.tree))
         self._keeps_order = not REORDERING & {node.operation for node in walk(self.tree)}
         self._paired = paired_names(self.tree)
         self._expression = Expression(self.tree)
+        self._labels: Sequence[str] = ()
+
+    @classmethod
+    def calling(
+        cls, function: Callable[..., Array], names: Sequence[str], text: str, labels: Sequence[str]
+    ) -> Self:
+        """A function of these names' values, which gives a vector with these labels."""
+        formula = cls(text, tree=Node("call", tuple(Node("name", value=name) for name in names), function))
+        formula._labels = labels
+        return formula
 
     def values(self, inputs: Inputs) -> Array:
         """For a batch of designs: (designs,), or (elements, designs). One design if it reads no name."""
@@ -47,6 +60,8 @@ class Formula:
         inputs = {name: _column(value) for name, value in values.items()}
         self.check_cost(max(map(len, inputs.values()), default=1))
         result = self._expression(inputs, labels)[..., 0].tolist()
+        if self._labels:
+            return Labelled(result, self._labels)
         if isinstance(result, list) and self._keeps_order:
             fitting = {names for names in labels.values() if len(names) == len(result)}
             return Labelled(result, fitting.pop()) if len(fitting) == 1 else result
@@ -107,6 +122,8 @@ def _type(node: Node, types: Mapping[str, str]) -> str:
         return types.get(node.value, "real")
     if name == "constant":
         return {bool: "bool", int: "int"}.get(type(node.value), "real")
+    if name == "call":
+        return "real"
     if name in ("and", "or", "in"):
         return "bool"
     if name in ("index", "select", "slice", "list", "where"):  # these pick among values

@@ -106,7 +106,7 @@ def _phase(value: Array) -> Array:
     return np.degrees(np.unwrap(np.angle(value), axis=0) if value.ndim > 1 else np.angle(value))
 
 
-def _of_curves(function: Callable[..., Any], x_at: int = 0) -> Callable[..., Array]:
+def of_curves(function: Callable[..., Any], x_at: int = 0) -> Callable[..., Array]:
     """A function of one design's curve, whose x and y are the arguments from `x_at` on, for each design."""
 
     def apply(*values: Array) -> Array:
@@ -193,8 +193,8 @@ FUNCTIONS = {
     "phase": Operation(_phase),
     **{name: Operation(getattr(np, name)) for name in ("real", "imag", "conj")},
     # From a vector to a vector.
-    "interp": Operation(_of_curves(curves.interp, 1), _THREE),
-    "deriv": Operation(_of_curves(curves.deriv), _TWO),
+    "interp": Operation(of_curves(curves.interp, 1), _THREE),
+    "deriv": Operation(of_curves(curves.deriv), _TWO),
     "cumsum": Operation(lambda value: np.atleast_2d(value).cumsum(axis=0), gives="same"),
     "diff": Operation(lambda value: np.diff(np.atleast_2d(value), axis=0), gives="same"),
     "sort": Operation(_keeping_nan(np.sort), gives="same"),
@@ -222,9 +222,9 @@ REDUCTIONS = {
     "nanmax": Operation(_reduction(np.fmax.reduce, -math.inf), gives="same"),
     "nansum": Operation(_nansum, gives="same"),
     "nanmean": Operation(lambda value: _nansum(value) / _known(value)),
-    "integral": Operation(_of_curves(curves.integral), _TWO),
-    "cross": Operation(_of_curves(curves.cross), (3, 4)),
-    "settle": Operation(_of_curves(curves.settle), (3, 4)),
+    "integral": Operation(of_curves(curves.integral), _TWO),
+    "cross": Operation(of_curves(curves.cross), (3, 4)),
+    "settle": Operation(of_curves(curves.settle), (3, 4)),
 }
 FUNCTIONS |= REDUCTIONS
 OPERATIONS = OPERATORS | FUNCTIONS
