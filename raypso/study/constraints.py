@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -148,6 +149,11 @@ def _beyond(values: Limit, limit: Limit) -> Array:
 def limits_in(constraint: Any, unit: str = "") -> Any:
     """A constraint as it was written, with its limits as numbers in its own unit, or else in this one."""
     return without_unit(constraint, _NUMBERS, unit)
+
+
+def unit_of(name: str, units: Mapping[str, str]) -> str:
+    """An output's unit: that under its own name, or else under the first wildcard that matches."""
+    return units.get(name) or next((unit for key, unit in units.items() if matches(str(key), name)), "")
 
 
 def is_wildcard(key: str) -> bool:

@@ -4,7 +4,7 @@ import contextlib
 import graphlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from raypso.algorithms.ordering import Array
 from raypso.errors import suggest
 from raypso.study import limits
 from raypso.study.formula import Formula, FormulaError
-from raypso.study.formula.evaluation import walk
-from raypso.study.formula.parsing import CONSTANTS
+from raypso.study.formula.alignment import REORDERING
+from raypso.study.formula.evaluation import names_in, walk
+from raypso.study.formula.operations import REDUCTIONS
+from raypso.study.formula.parsing import CONSTANTS, Node
 from raypso.study.variables import Variable
 from raypso.text.decoding import printable
 
@@ -34,8 +36,24 @@ def derived_formulas(
 
 
 def variable_formulas(variables: Variables) -> dict[str, Formula]:
-    """The `expr` or the `when` of each variable that has one, in order."""
-    return _in_order({name: text for name, v in variables.items() if (text := v.expr or v.when)}, "variables")
+    """The `expr` or the `when` of each variable that has one, in order.
+
+    A variable that is off and has no default holds an arbitrary value, so a `when` cannot be true by it.
+    """
+    formulas = _in_order(
+        {name: text for name, v in variables.items() if (text := v.expr or v.when)}, "variables"
+    )
+    switches: dict[str, list[_Switch]] = {}  # those on which each such value depends
+    for name, formula in formulas.items():
+        variable, inherited = variables[name], _switches(formula.tree, switches)
+        if variable.expr:
+            switches[name] = inherited
+            continue
+        if any(read in switches for read in formula.names):
+            formulas[name] = formula = Formula(formula.text, tree=_guarded(formula.tree, switches))
+        if variable.default is None and variable.type != "bool":
+            switches[name] = [_Switch(formula.tree, formula.names, bool(variable.size))]
+    return formulas
 
 
 def formula_input(variable: Variable, numbers: Array) -> Array:
@@ -55,7 +73,7 @@ def resolve_variables(given: Variables) -> dict[str, Variable]:
     for name, formula in variable_formulas(variables).items():
         variable = variables[name]
         with _blaming(f"variables.{name}.{'expr' if variable.expr else 'when'}"):
-            size = _tried(formula, variables)
+            size = _tried(formula := Formula(formula.text), variables)
             gives = formula.type(_types(variables, formula))
             if variable.when:
                 _require_condition(gives)
@@ -82,6 +100,13 @@ def check_derived(derived: Mapping[str, str], variables: Variables, masks: Mappi
             _check_words(formula, variables)
 
 
+def check_scenario_values(texts: Mapping[str, str], values: Mapping[str, Sequence[Any] | None]) -> None:
+    """Check formulas, by their keys, against the values that each name has in the scenarios."""
+    for key, text in texts.items():
+        with _blaming(key):
+            _check_comparisons(Formula(text), values, "scenarios' values")
+
+
 def check_rules(rules: Sequence[str], variables: Variables) -> None:
     if len(rules) > limits.FORMULAS:
         raise ValueError(f"problem.rules: {len(rules):,} rules are past the limit of {limits.FORMULAS:,}")
@@ -105,6 +130,29 @@ def _in_order(
     except graphlib.CycleError as error:
         cycle = " needs ".join(reversed(error.args[1]))
         raise ValueError(f"{table}: the formulas form a cycle: {printable(cycle, 300)}") from None
+
+
+class _Switch(NamedTuple):
+    condition: Node
+    names: frozenset[str]
+    is_vector: bool
+
+
+def _switches(tree: Node, switches: Mapping[str, list[_Switch]]) -> list[_Switch]:
+    """Those of the values that it reads, but for any that it heeds itself, as on * mw does."""
+    names = names_in(tree)
+    reduces = any(node.operation in (*REDUCTIONS, *REORDERING, "index") for node in walk(tree))
+    found = (switch for name in sorted(names) for switch in switches.get(name, ()))
+    return [switch for switch in found if not (switch.names & names or (switch.is_vector and reduces))]
+
+
+def _guarded(condition: Node, switches: Mapping[str, list[_Switch]]) -> Node:
+    """The condition, with each comparison unknown where it reads a value that means nothing."""
+    if condition.operation in ("and", "or", "not"):
+        return condition._replace(operands=tuple(_guarded(part, switches) for part in condition.operands))
+    for switch in _switches(condition, switches):
+        condition = Node("where", (switch.condition, condition, Node("constant", value=np.nan)))
+    return condition
 
 
 class _UnknownName(FormulaError):
@@ -145,23 +193,29 @@ def _check_words(formula: Formula, variables: Variables) -> None:
     for name in CONSTANTS.keys() & variables.keys():
         if re.search(rf"(?<![\w.`'\"]){name}(?![\w.`'\"])", formula.text):
             raise FormulaError(f"{name} is a constant. For the variable, write `{name}` in backquotes")
+    _check_comparisons(formula, {name: variables[name].choices for name in formula.names & variables.keys()})
+
+
+def _check_comparisons(
+    formula: Formula, choices: Mapping[str, Sequence[Any] | None], noun: str = "choices"
+) -> None:
+    """Refuse a comparison with a constant that a name can never equal. None stands for any number."""
     for node in walk(formula.tree):
-        if node.operation in ("==", "!=", "in"):
-            named = [
-                part.value for part in node.operands if part.operation == "name" and part.value in variables
-            ]
-            for part in node.operands if len(named) == 1 else ():
-                if part.operation == "constant":
-                    _check_comparable(named[0], variables[named[0]], part.value)
-
-
-def _check_comparable(name: str, variable: Variable, constant: Any) -> None:
-    if variable.choices is None or variable.numeric_choices:
-        if isinstance(constant, str):
-            raise FormulaError(f"{name} is not text, so it never equals {constant!r}. Remove the quotes")
-    elif constant not in variable.choices and not isinstance(variable.choices[0], list):
-        words = [choice for choice in variable.choices if isinstance(choice, str)]
-        raise FormulaError(f"{constant!r} is not one of the choices of {name}. {suggest(constant, words)}")
+        named = [part.value for part in node.operands if part.operation == "name" and part.value in choices]
+        if node.operation not in ("==", "!=", "in") or len(named) != 1:
+            continue
+        name, known = named[0], choices[named[0]] or []
+        words = [choice for choice in known if isinstance(choice, str)]
+        for constant in (part.value for part in node.operands if part.operation == "constant"):
+            if {*map(type, known)} <= {int, float}:
+                if isinstance(constant, str):
+                    raise FormulaError(
+                        f"{name} is not text, so it never equals {constant!r}. Remove the quotes"
+                    )
+            elif constant not in known and not isinstance(known[0], list):
+                raise FormulaError(
+                    f"{constant!r} is not one of the {noun} of {name}. {suggest(constant, words)}"
+                )
 
 
 def _require_condition(gives: str) -> None:

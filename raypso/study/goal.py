@@ -10,7 +10,7 @@ import numpy as np
 from raypso.algorithms.ordering import Array, violation
 from raypso.errors import Cause, EvaluationError, Failure, suggest
 from raypso.study.complex_parts import REAL, is_complex
-from raypso.study.constraints import Margin, Side, is_wildcard, matches
+from raypso.study.constraints import Margin, Side, is_wildcard, matches, unit_of
 from raypso.study.formula import Formula, FormulaError
 from raypso.study.formula_checks import derived_formulas
 from raypso.study.labels import element_names
@@ -89,8 +89,7 @@ class Goal:
         return [side for side in self._limits if matches(side.output, name)]
 
     def unit(self, name: str) -> str:
-        fitting = (unit for key, unit in self._units.items() if matches(key, name))
-        return self._units.get(name) or next(fitting, "")
+        return unit_of(name, self._units)
 
     def derive(
         self, outputs: Mapping[str, Column], inputs: Mapping[str, Any], count: int

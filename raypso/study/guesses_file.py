@@ -15,6 +15,7 @@ from raypso.text.decoding import fold, printable, require_decoded
 from raypso.text.table import Column, Table, read_table, without_apostrophe
 
 PREFIXES = ("params.",)  # before a variable's name in a heading
+_FOREIGN_PREFIXES = ("params_", "param_", "config/", "config.")  # Optuna's, scikit-learn's and Ray Tune's
 
 _ALIKE = 0.85  # difflib's ratio for one wrong letter in seven
 
@@ -41,14 +42,16 @@ def read_guesses(path: Path, space: Space) -> list[tuple[str, dict[str, Any]]]:
 def read_designs(path: Path, space: Space, others: Collection[str] = (), **sizes: Any) -> Table:
     """The table whose header names variables, and perhaps `others`."""
     words = [c for v in space.variables.values() for c in v.choices or () if isinstance(c, str)]
-    return read_table(path, [*space.columns, *others], PREFIXES, words, **sizes)
+    return read_table(path, [*space.columns, *others], (*PREFIXES, *_FOREIGN_PREFIXES), words, **sizes)
 
 
 def take_variables(table: Table, space: Space) -> dict[str, list[Column]]:
     """A column for each element of each variable that the table has."""
     columns = space.columns
     elements = {name: columns[span] for name, span in space.spans.items()}
-    found = table.take({e: v.unit for name, v in space.variables.items() for e in elements[name]}, PREFIXES)
+    units = {e: v.unit for name, v in space.variables.items() for e in elements[name]}
+    found = table.take(units, PREFIXES)
+    found |= table.take({name: unit for name, unit in units.items() if name not in found}, _FOREIGN_PREFIXES)
     nested = {
         name: v.unit for name, v in space.variables.items() if v.size and elements[name][0] not in found
     }
@@ -56,7 +59,7 @@ def take_variables(table: Table, space: Space) -> dict[str, list[Column]]:
         if not all(isinstance(cell, list) and len(cell) == len(elements[name]) for cell in whole.cells):
             raise InputError(f"{table.path}: {name} needs {len(elements[name])} values in each row")
         parts = zip(elements[name], zip(*whole.cells, strict=True), strict=True)
-        found |= {element: Column(element, cells, whole.place) for element, cells in parts}
+        found |= {element: Column(element, cells, whole.place, power=whole.power) for element, cells in parts}
     variables = {}
     for name, names in elements.items():
         if not (missing := [element for element in names if element not in found]):
@@ -102,7 +105,7 @@ def _value(cell: Any, variable: Variable, column: Column) -> Any:
     if cell is None or (cell == "" and "" not in (variable.choices or ())):
         raise ValueError("the cell is empty. Give a value, or remove the row")
     if not isinstance(cell, str):
-        return cell
+        return column.number(cell)
     require_decoded(cell)
     if variable.choices is not None and not variable.numeric_choices:
         texts = list(map(choice_text, variable.choices))

@@ -8,6 +8,7 @@ import numpy as np
 from raypso.algorithms.ordering import Array
 from raypso.errors import InputError
 from raypso.study import limits
+from raypso.study.formula_checks import check_scenario_values
 from raypso.study.goal import Goal
 from raypso.study.guesses import encode
 from raypso.study.guesses_file import read_guesses
@@ -34,6 +35,8 @@ def resolve_study(
     study = Study(settings, space, goal, scenarios, None, np.empty(0), folder, **fields)
     if guesses is not None:
         return study.with_guesses(guesses)
+    if scenarios:
+        _check_formulas(settings, scenarios)
     places = _guesses(settings.run.x0 or [], folder, space)
     study = study.with_guesses(np.array(list(places)))
     if places and study.rules and not (obeyed := study.rules.obeys(study.guesses)).all():
@@ -55,6 +58,15 @@ def _scenarios(settings: Settings, folder: Path, recorded: list[dict[str, Any]] 
     for name in settings.derived.keys() & set(scenarios.value_names):
         raise InputError(f"derived.{name}: a scenario's value has the same name. Rename one.")
     return scenarios
+
+
+def _check_formulas(settings: Settings, scenarios: Scenarios) -> None:
+    texts = {f"derived.{name}": text for name, text in settings.derived.items()}
+    texts |= {f"problem.steps[{at}].when": s.when for at, s in enumerate(settings.problem.steps) if s.when}
+    try:
+        check_scenario_values(texts, scenarios.choices)
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _guesses(x0: str | list[Any] | dict[str, Any], folder: Path, space: Space) -> dict[Any, str]:

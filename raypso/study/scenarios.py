@@ -20,6 +20,7 @@ from raypso.errors import InputError
 from raypso.study.fields import AnyCase, Count, Natural, Number, Positive, Table, to_number
 from raypso.study.variables import choice_text
 from raypso.text.numbers import AmbiguousNumber
+from raypso.text.units import implied_unit
 
 MOST_SCENARIOS = 100_000
 NAME, WEIGHT = "name", "weight"  # the keys of a listed scenario that are not its values
@@ -143,6 +144,14 @@ class Scenarios:
         return self._indices.get(_identity(values, seed))
 
     @property
+    def choices(self) -> dict[str, list[Any] | None]:
+        """The values that each name takes, or None for a random one."""
+        listed = {
+            name: [entry[name] for entry in self._entries if name in entry] for name in self.value_names
+        }
+        return {name: self._grid.get(name) or values or None for name, values in listed.items()}
+
+    @property
     def uneven(self) -> str | None:
         """A value that some entries of the list have and others lack."""
         names = [set(entry) for entry in self._entries]
@@ -197,7 +206,7 @@ def _identity(values: Mapping[str, Any], seed: int | None) -> str:
 def _grid_values(name: str, values: list[Any]) -> list[Any]:
     if not values:
         raise InputError(f"scenarios.grid.{name} is empty. List at least one value.")
-    values = _checked(f"scenarios.grid.{name}", values)
+    values = _checked("scenarios.grid.", name, values)
     if len({choice_text(value) for value in values}) < len(values):
         raise InputError(f"scenarios.grid.{name} has the same value twice. Keep one.")
     return values
@@ -221,21 +230,22 @@ def _entries(listed: list[dict[str, Any]]) -> tuple[list[str], Array, list[dict[
         raise InputError("scenarios.list: no weight may be negative, and at least one must be above 0")
     for key in dict.fromkeys(key for entry in entries for key in entry):
         holders = [entry for entry in entries if key in entry]
-        values = _checked(f"scenarios.list: {key}", [entry[key] for entry in holders])
+        values = _checked("scenarios.list: ", key, [entry[key] for entry in holders])
         for entry, value in zip(holders, values, strict=True):
             entry[key] = value
     return list(names) or [""], np.array(weights or [1.0]), entries or [{}]
 
 
-def _checked(where: str, values: list[Any]) -> list[Any]:
+def _checked(table: str, name: str, values: list[Any]) -> list[Any]:
     """The values of one name. If they all read as numbers, and any has an SI suffix, they become numbers."""
+    where = table + name
     try:
         json.dumps(values, allow_nan=False)
     except (TypeError, ValueError):
         raise InputError(f"{where}: needs finite numbers, text, true or false, or lists of them") from None
     if any(isinstance(value, str) and value[-1:].isalpha() for value in values):
         try:
-            return [to_number(value) for value in values]
+            return [to_number(value, implied_unit(name)) for value in values]
         except AmbiguousNumber as error:
             raise InputError(f"{where}: {error}") from None
         except ValueError:

@@ -9,14 +9,22 @@ from typing import Any
 from raypso.errors import InputError
 from raypso.study.fields import to_number
 from raypso.study.scenarios import MOST_SCENARIOS, NAME, WEIGHT
-from raypso.text.decoding import fold, require_decoded
+from raypso.text.decoding import fold, printable, require_decoded
 from raypso.text.numbers import STARTS_AS_NUMBER, AmbiguousNumber
-from raypso.text.table import Column, read_table
+from raypso.text.table import Column, Table, read_table
+from raypso.text.units import implied_unit
 
 _SPOILT_NUMBER = re.compile(r"#|(\W+|.*\s)\d|[-+]?(n/?a|nan|inf|null|\W+)$", re.I)  # #N/A, (40), about 2, n/a
 _WHOLE = re.compile(r"[-+−]?\d+")
 _TOTALS = {"total", "totals", "grand total", "sum"}
 _ROUNDED = 1e-3  # by which a spreadsheet's total may miss the sum of its rounded cells
+# What shows that a table is transposed.
+_OF_QUANTITIES = {"parameter", "parameters", "variable", "variables", "design variable", "quantity"}
+_QUANTITY = re.compile(r"(temp|temperature|vdd\w*|vcc|vss|vsupply|model ?files?)\s*($|[(\[])", re.I)
+_CORNER = re.compile(
+    r"(tt|ss|ff|sf|fs|typ|typical|nom|nominal|slow|fast|hot|cold|corner ?\d+)([_ -].*)?", re.I
+)
+_NOTHING = {"", "none", "no", "off", "-"}
 _TRUTH = {"true": True, "false": False}
 
 
@@ -26,6 +34,7 @@ def read_scenarios(path: Path) -> list[dict[str, Any]]:
     if not table.rows:
         raise InputError(f"{path} has a header but no scenarios. Add a row for each")
     table.require_decoded()
+    _refuse_transposed(table)
     last_row = table.columns[0].place(table.rows - 1)
     columns = table.take(dict.fromkeys((NAME, WEIGHT)))
     columns |= table.take(dict.fromkeys(column.name for column in table.columns))
@@ -33,6 +42,37 @@ def read_scenarios(path: Path) -> list[dict[str, Any]]:
     if _ends_in_totals(list(values.values())):
         raise InputError(f"{last_row} is a row of totals, not a scenario. Remove it")
     return [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
+
+
+def _refuse_transposed(table: Table) -> None:
+    """Refuse a column for each scenario, as Cadence's ADE exports corners."""
+    first, *others = table.columns
+    labels = [str(cell) for cell in first.cells]
+    if not others or any(map(STARTS_AS_NUMBER.match, labels)) or any(_QUANTITY.match(c.name) for c in others):
+        return
+    # For each row, whether its cells are numbers: all, some or none.
+    rows = zip(*(column.cells for column in others), strict=True)
+    kinds = [
+        {bool(STARTS_AS_NUMBER.match(str(c))) for c in row if fold(str(c)) not in _NOTHING} for row in rows
+    ]
+    corners = [column.heading for column in others if _CORNER.fullmatch(column.heading)]
+    if (
+        (fold(first.heading) in _OF_QUANTITIES)
+        or 2 * sum(bool(_QUANTITY.match(label)) for label in labels) >= len(labels)
+        or 2 * len(corners) > max(2, len(others))
+        or (
+            others[1:]
+            and fold(first.heading) != NAME
+            and {True} in kinds
+            and {False} in kinds
+            and {True, False} not in kinds
+        )
+    ):
+        raise InputError(
+            f"{table.path} seems to have a column for each scenario, such as {printable(others[0].heading)}, "
+            f"and a row for each value, such as {printable(labels[-1])}. Transpose it, so that each row is a "
+            "scenario. If it is so already, write its rows in the study, as scenarios.list"
+        )
 
 
 def _composed(text: str) -> str:
@@ -49,6 +89,8 @@ def _ends_in_totals(columns: list[list[Any]]) -> bool:
 
 def _values(name: str, column: Column) -> list[Any]:
     """Each cell as a number, a truth value or text. Words may stand among numbers, but no spoilt number."""
+
+    column.unit = column.unit or implied_unit(name)
 
     def read(cell: Any, strict: bool = name == WEIGHT) -> Any:
         if not isinstance(cell, str):

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from raypso.study import limits
-from raypso.study.constraints import Constraint, is_wildcard
+from raypso.study.constraints import Constraint, is_wildcard, limits_in, unit_of
 from raypso.study.fields import (
     Amount,
     AnyCase,
@@ -51,6 +51,15 @@ def _entries(table: Mapping[Any, Any], are_tables: bool) -> Iterator[tuple[Any, 
             yield from ((f"{name}.{rest}", item) for rest, item in _entries(entry, are_tables))
         else:
             yield name, entry
+
+
+def _dotted(table: Mapping[Any, Any], are_tables: bool) -> dict[Any, Any]:
+    flat = {}
+    for name, entry in _entries(table, are_tables):
+        if name in flat:
+            raise KeyProblem(name, "is given twice, with and without quotes. Keep one.")
+        flat[name] = entry
+    return flat
 
 
 class Step(Table):
@@ -248,6 +257,22 @@ class Settings(Table):
     run: Run = Field(default_factory=Run)
     cluster: Cluster = Cluster()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _in_their_units(cls, given: Any) -> Any:
+        """A limit may end in the unit that [units] gives its output, as "400 K" does."""
+        tables = {str(key).lower(): key for key in given} if isinstance(given, Mapping) else {}
+        units, limits = (given[tables[key]] if key in tables else None for key in ("units", "constraints"))
+        if not (isinstance(units, Mapping) and isinstance(limits, Mapping)):
+            return given
+        units, read = dict(_entries(units, False)), {}
+        for name, limit in _dotted(limits, True).items():
+            try:
+                read[name] = limits_in(limit, unit_of(str(name), units))
+            except KeyProblem as error:
+                raise KeyProblem(f"constraints.{name}.{error.key}", str(error)) from None
+        return {**given, tables["constraints"]: read}
+
     def mask_formulas(self) -> dict[str, Formula]:
         """For each mask, the name and the formula of its margins."""
         masks = filter(None, (limit.mask(key) for key, limit in self.constraints.items()))
@@ -257,14 +282,7 @@ class Settings(Table):
     @classmethod
     def _dotted_names(cls, table: Any, info: ValidationInfo) -> Any:
         """TOML reads an output's name such as ac.gain, without quotes, as a table within a table."""
-        if not isinstance(table, Mapping):
-            return table
-        flat = {}
-        for name, entry in _entries(table, are_tables=info.field_name == "constraints"):
-            if name in flat:
-                raise KeyProblem(name, "is given twice, with and without quotes. Keep one.")
-            flat[name] = entry
-        return flat
+        return _dotted(table, info.field_name == "constraints") if isinstance(table, Mapping) else table
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

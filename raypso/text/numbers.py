@@ -3,9 +3,9 @@
 import math
 import re
 from collections.abc import Iterable
-from decimal import Decimal
 
 from raypso.text.decoding import printable
+from raypso.text.units import power_of_ten, scaled
 
 STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?\d(?!.*\d[-/:>]\d)(?![-/:>])")  # but not a label such as 4-5
 
@@ -28,18 +28,16 @@ _NOT_FINITE = re.compile(
 _TWO_READINGS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "K": 3, "G": 9, "%": -2}
 # As SPICE reads them, so a capital is the same, but for M and F, which have a second reading.
-_SUFFIXES = {
-    "f": -15,
-    "p": -12,
-    "n": -9,
-    "u": -6,
-    "µ": -6,
-    "μ": -6,
-    "m": -3,
-    "k": 3,
-    "meg": 6,
-    "g": 9,
-    "t": 12,
+_SUFFIXES = {key: power for key, power in _PREFIXES.items() if key.islower()} | {"meg": 6, "g": 9, "t": 12}
+# Suffixes that are also units, each with the units of the same quantity.
+_ALSO_UNITS = {
+    "K": ("K", "°C", "°F"),
+    "m": ("m",),
+    "g": ("g", "t"),
+    "t": ("g", "t"),
+    "T": ("T",),
+    "G": ("T", "G"),
+    "N": ("N",),
 }
 _SUFFIXED = re.compile(r"(?P<number>[^a-z]*\d\.?(?:e[+-]?\d+)?)(?P<gap> *)(?P<letters>[^\d\s.,].*)", re.I)
 
@@ -92,14 +90,14 @@ def parse_quantity(text: str, decimal: str | None = None, unit: str = "") -> flo
         suffix = letters
     if suffix == "M" or (suffix == letters and re.match("M(?!(?i:eg))", suffix)):
         advice = f"M is mega in SI and milli in SPICE. Write {number}meg or {number}m"
-    elif suffix == "F" or (suffix == unit and unit not in ("", "m")):
+    elif suffix == "F" or (suffix == letters and _may_be_a_unit(suffix, unit, bool(match["gap"]))):
         advice = f"{suffix} may be a unit or a suffix. Write {number} or {number}e{_SUFFIXES[suffix.lower()]}"
     elif not suffix or suffix.lower() in _SUFFIXES:
-        return float(Decimal(repr(parse_number(number, decimal))).scaleb(_SUFFIXES.get(suffix.lower(), 0)))
+        return scaled(parse_number(number, decimal), _SUFFIXES.get(suffix.lower(), 0))
     else:
         advice = "A number may end in f, p, n, u, m, k, meg, g or t, as in 4.7k, but in no unit"
         advice += f" other than {unit}" if unit else ""
-    refusal = AmbiguousNumber if suffix == "M" else ValueError
+    refusal = AmbiguousNumber if suffix.lower() in _SUFFIXES and suffix != "F" else ValueError
     raise refusal(f'"{printable(_plain(text), 40)}" is not a plain number. {advice}')
 
 
@@ -116,6 +114,17 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
         if match and (match["exponent"] or not _TWO_READINGS.fullmatch(match["digits"])):
             marks |= {_mark(match["digits"])} & set(match["digits"])
     return marks
+
+
+def _may_be_a_unit(suffix: str, unit: str, is_apart: bool) -> bool:
+    """Whether a suffix may be kelvins, metres or the like: it stands apart, or it is akin to the `unit`."""
+    if suffix not in _ALSO_UNITS:
+        return suffix == unit != ""
+    if suffix == "K" and power_of_ten(unit, "\u03a9") is not None:
+        return False
+    return is_apart or (
+        suffix + unit != "mm" and any(power_of_ten(unit, u) is not None for u in _ALSO_UNITS[suffix])
+    )
 
 
 def _plain(text: str) -> str:

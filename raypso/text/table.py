@@ -13,11 +13,14 @@ import numpy as np
 from raypso.errors import InputError, NoHeaderError
 from raypso.text.decoding import SAVE_AS_UTF8, UNDECODED, fold, printable, read_text
 from raypso.text.delimited import split
-from raypso.text.numbers import decimal_marks, parse_quantity
+from raypso.text.numbers import STARTS_AS_NUMBER, decimal_marks, parse_quantity
+from raypso.text.units import is_unit, power_of_ten, scaled
 
 FORMULA_START = r"[-=+@\t\r]"  # a spreadsheet runs such text, unless an apostrophe comes before it
 
 _WITH_UNIT = re.compile(r"(.+?)(?: ?\(([^()]+)\)| \[([^\[\]]+)\]|\[([^\[\]\d]+)\]| / (.+))")
+_NO_UNIT = re.compile(r"[(\[]?(?:[-–—]*|units?:?|text|string|n/a)[)\]]?", re.IGNORECASE)
+_UNITS_SHOW_IN = 20  # rows
 
 
 @dataclass(eq=False)
@@ -28,22 +31,40 @@ class Column:
     decimal: str | None = "."  # the decimal mark, if the file shows it
     unit: str = ""
     name: str = ""  # the heading without its unit
+    power: int = 0  # of ten, from that unit to the one in which its numbers are wanted
 
     def __post_init__(self) -> None:
+        self._unit_below = self.unit
         parts = _WITH_UNIT.fullmatch(self.heading)
         self.name, self.unit = filter(None, parts.groups()) if parts else (self.heading, self.unit)
 
+    @property
+    def has_unit_apart(self) -> bool:
+        """Whether its heading ends in a unit after a space, which no name would."""
+        return self.heading.startswith(f"{self.name} ")
+
+    def keep_brackets(self) -> None:
+        """Take the heading's brackets for the name's own, as in V(out)."""
+        self.name, self.unit = self.heading, self._unit_below
+
+    def convert_to(self, unit: str) -> bool:
+        """Have its numbers in this unit, unless it names another that differs in more than a prefix."""
+        power = power_of_ten(self.unit, unit) if self.unit else 0
+        self.unit, self.power = self.unit or unit, power or 0
+        return power is not None
+
     def number(self, cell: Any) -> float:
         """A cell's number. A ValueError names what is wrong."""
-        return parse_quantity(cell, self.decimal, self.unit) if isinstance(cell, str) else cell
+        number = parse_quantity(cell, self.decimal, self.unit) if isinstance(cell, str) else cell
+        return scaled(number, self.power)
 
     def plain_numbers(self) -> Any:
         """The whole column at once, if it holds nothing but numbers in their usual form. Else None."""
         if isinstance(self.cells, np.ndarray):
-            return self.cells.astype(float)
+            return scaled(self.cells.astype(float), self.power)
         try:
             is_plain = self.decimal != "," and isinstance(self.cells[0], str)
-            return np.array(list(map(float, self.cells))) if is_plain else None
+            return scaled(np.array(list(map(float, self.cells))), self.power) if is_plain else None
         except (TypeError, ValueError):
             return None
 
@@ -66,6 +87,7 @@ class Table:
     path: Path
     columns: list[Column]  # those that have not been taken
     rows: int
+    unnamed: Sequence[Column] = ()  # such as the index that pandas writes
 
     def take(self, units: Mapping[str, str | None], prefixes: Sequence[str] = ()) -> dict[str, Column]:
         """Remove and return the columns that have these names, each in its unit, or in any for None.
@@ -83,9 +105,9 @@ class Table:
                     if matches[1:]:
                         raise InputError(f"{self.path}: there are two columns for {name}. Keep one")
                     column = found[name] = matches[0]
-                    if column.name != getattr(column, part):  # the brackets are the name's own: V(out)
-                        column.name, column.unit = column.heading, ""
-                    self._put_in(column, name, units[name])
+                    if column.name != getattr(column, part):
+                        column.keep_brackets()
+                    self.put_in(column, name, units[name])
             taken = set(found.values())
             self.columns = [column for column in self.columns if column not in taken]
         return {name: found[name] for name in units if name in found}
@@ -94,13 +116,14 @@ class Table:
         if any(UNDECODED.search(column.heading) for column in self.columns):
             raise InputError(f"{self.path}: the header has non-ASCII text, but {SAVE_AS_UTF8}")
 
-    def _put_in(self, column: Column, name: str, unit: str | None) -> None:
-        if unit is not None and column.unit and fold(column.unit) != fold(unit):
+    def put_in(self, column: Column, name: str, unit: str | None) -> None:
+        if unit is not None and not column.convert_to(unit):
+            ours = f"in {unit}" if unit else "without one"
             raise InputError(
-                f"{self.path}: the column {printable(column.heading)} names a unit, but the study has {name} "
-                f"{f'in {unit}' if unit else 'without one'}. If the numbers agree, rename it to {name}"
+                f"{self.path}: the column {printable(column.heading)} names a unit, "
+                f"{printable(column.unit)}, but the study has {name} {ours}. "
+                "If the numbers agree, remove it"
             )
-        column.unit = unit or column.unit
 
 
 def read_table(
@@ -130,20 +153,34 @@ def read_table(
         example = f"of: {printable(', '.join(names))}" if names else "such as: name, load"
         raise NoHeaderError(f"{path}: no row names the columns. Start with a header {example}.{cause}")
     separator, header, lines, rows = found
+    units = _units(rows)
+    lines, rows = (lines[1:], rows[1:]) if units else (lines, rows)
     cells = list(zip(*rows, strict=True)) or [()] * len(header)
     named = [column for heading, column in zip(header, cells, strict=True) if not names or is_known(heading)]
     decimal = _decimal_mark(list(itertools.chain(*named)), separator)
     columns = [
-        Column(heading, column, lambda row: f"{path}: line {lines[row]}", decimal)
-        for heading, column in zip(header, cells, strict=True)
-        if heading  # the index that pandas writes has none
+        Column(heading, column, lambda row: f"{path}: line {lines[row]}", decimal, unit)
+        for heading, column, unit in zip(header, cells, units or [""] * len(header), strict=True)
     ]
-    return Table(path, columns, len(rows))
+    return Table(path, [c for c in columns if c.heading], len(rows), [c for c in columns if not c.heading])
 
 
 def without_apostrophe(cell: str) -> str:
     """A cell without the apostrophe that an export puts before text that looks like a formula."""
     return re.sub(f"^'(?={FORMULA_START})", "", cell)
+
+
+def _units(rows: list[list[str]]) -> list[str] | None:
+    """Each column's unit, if the first row has words above the numbers, and nothing above the words."""
+    if len(rows) < 2 or any(map(STARTS_AS_NUMBER.match, rows[0])):
+        return None
+    units = ["" if _NO_UNIT.fullmatch(cell) else cell.strip("()[]") for cell in rows[0]]
+    numbers = [
+        any(map(STARTS_AS_NUMBER.match, column)) for column in zip(*rows[1:_UNITS_SHOW_IN], strict=True)
+    ]
+    is_marked = any(re.fullmatch(r"[(\[].+[)\]]|units?:?", cell, re.IGNORECASE) for cell in rows[0])
+    above_words = any(unit and not is_number for unit, is_number in zip(units, numbers, strict=True))
+    return units if any(numbers) and not above_words and (is_marked or any(map(is_unit, units))) else None
 
 
 def _decimal_mark(cells: Sequence[str], separator: str) -> str | None:

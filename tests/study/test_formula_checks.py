@@ -79,3 +79,46 @@ def test_a_switch_that_is_off_switches_off_what_depends_on_it():
     variables = {"nulled": {"type": "bool", "when": "n > 1"}, "rz": {"low": 1, "high": 5, "when": "nulled"}}
     params = design(variables, n=1, nulled=True, rz=5)
     assert (params["nulled"], params["rz"]) == (False, 3)
+
+
+@pytest.mark.parametrize(
+    ("when", "is_on"),
+    [
+        ("order >= 2", False),
+        ("not order > 2", False),
+        ("poles > 2", False),
+        ("shape == 'flat'", False),
+        ("order >= 2 or w > 0", True),
+        ("stages == 0", True),
+        ("(kind == 'miller') * order < 1", True),
+    ],
+)
+def test_the_arbitrary_value_of_a_variable_that_is_off_switches_nothing_on(when, is_on):
+    variables = {
+        "order": {"low": 1, "high": 3, "type": "int", "when": "kind == 'miller'"},
+        "stages": {"low": 1, "high": 3, "type": "int", "when": "kind == 'miller'", "default": 0},
+        "shape": {"choices": ["flat"], "when": "order > 1"},
+        "poles": {"expr": "2 * order"},
+        "r": {"low": 1, "high": 9, "when": when, "default": 0},
+    }
+    assert design(variables, kind="cascode", r=5)["r"] == 5 * is_on
+
+
+def test_a_vectors_elements_are_switched_off_one_by_one():
+    mw, q = ({"low": 1, "high": 9, "size": 2, "when": when} for when in ("on", "mw > 2"))
+    assert design({"mw": mw, "q": q}, on=[True, False], mw=[3, 3], q=[7, 7])["q"].tolist() == [7, 5]
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("corner == 'SS'", "'SS' is not one of the scenarios' values of corner. Did you mean ss?"),
+        ("corner not in ['tt', 'sf']", "'sf' is not one of"),
+        ("'peek' != load", "Did you mean peak?"),
+        ("temp == '125'", "Remove the quotes"),
+    ],
+)
+def test_a_value_that_no_scenario_has_is_refused(formula, message):
+    scenarios = {"grid": {"corner": ["tt", "ss"], "temp": [27, 125]}, "list": [{"load": "peak"}]}
+    with pytest.raises(InputError, match=rf"derived\.d: .*{re.escape(message)}"):
+        study_of(None, BASE, {"scenarios": scenarios, "derived": {"d": formula}})

@@ -65,3 +65,12 @@ def test_rounding_alone_breaks_no_limit(limit, value, met):
     goal = study_of(None, [(0, 1)], {"constraints": {"y": limit}}).goal
     assert (goal.score({"value": [0.0], "y": [value]}, 1)[0][0, 0] == 0) == met
     assert goal.tightest({"y": value})["y"].met == met
+
+
+@pytest.mark.parametrize("key", ["tj", "t*"])
+def test_a_limit_may_end_in_the_unit_that_the_study_gives_its_output(key):
+    settings = {"constraints": {"tj": {"max": "400 K"}}}
+    assert study_of(None, [(0, 1)], settings | {"units": {key: "K"}}).goal.sides[0].limit == 400
+    for units in ({}, {key: "°C"}):
+        with pytest.raises(ValueError, match=r"constraints\.tj\.max.*K may be a unit"):
+            study_of(None, [(0, 1)], settings | {"units": units})

@@ -76,3 +76,43 @@ def test_a_row_of_totals_is_not_taken_for_a_scenario(tmp_path):
     with pytest.raises(InputError, match="line 4 is a row of totals"):
         read(tmp_path, "name,load\npeak,1.2\nnight,0.4\nTotal,1.6\n")
     assert len(read(tmp_path, "name,lost\nnone,0\npartial,0.4\ntotal,1\n")) == 3
+
+
+@pytest.mark.parametrize("cell", ["300 K", "300K"])
+def test_kelvins_are_not_taken_for_thousands(tmp_path, cell):
+    with pytest.raises(InputError, match=r"line 2: ambient: .*K may be a unit"):
+        read(tmp_path, f"name,ambient\nroom,{cell}\n")
+    assert read(tmp_path, "name,ambient (K),r\nroom,300 K,300K\n") == [
+        {"name": "room", "ambient": 300, "r": 3e5}
+    ]
+
+
+@pytest.mark.parametrize("units", ["-,degC,V", ",[°C],[V]", "unit,Celsius,volts", ",,V"])
+def test_a_row_of_units_is_no_scenario(tmp_path, units):
+    assert read(tmp_path, f"name,t,v\n{units}\nhot,125,1.62\n") == [{"name": "hot", "t": 125, "v": 1.62}]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Corner,typ,slow_hot\nEnable,t,t\nTemperature,27,125\nVDD,1.8,1.62\n",
+        "Parameter,summer,winter\nload,0.8,1.2\n",
+        "name,tt,ss,ff\nvth,0.4,0.5,0.3\n",
+        "case,C0,C1\nlib,a,b\nrload,50,75\n",
+    ],
+)
+def test_a_column_for_each_scenario_is_refused_by_name(tmp_path, text):
+    with pytest.raises(InputError, match="a column for each scenario"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "case,line,gen\nbase,none,none\nn1,3,2\n",
+        "corner,temp,vdd\ntt,27,1.8\nss,125,1.6\n",
+        "p,slow\na,1\nb,2",
+    ],
+)
+def test_a_table_that_only_resembles_one_is_read(tmp_path, text):
+    assert len(read(tmp_path, text)) == 2

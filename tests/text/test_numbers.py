@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from raypso.text.numbers import decimal_marks, parse_number
+from raypso.text.numbers import AmbiguousNumber, decimal_marks, parse_number, parse_quantity
 
 READ = {
     "1.0D+03": 1000, "1.5d-2": 0.015, "0.25Q1": 2.5, "0.1234-100": 0.1234e-100, '"4.7"': 4.7, " '4.7' ": 4.7,
@@ -64,3 +64,22 @@ def test_it_agrees_with_python_on_whatever_python_reads(text):
     except ValueError:
         return
     assert parse_number(text) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "value"),
+    [("400 K", "K", 400), ("4.7K", "", 4700), ("4.7 k", "", 4700), ("4.7 K", "Ω", 4700), ("3.2 m", "m", 3.2),
+     ("3.2m", "m", 0.0032), ("3.2 mm", "m", 0.0032), ("500m", "kW", 0.5)],
+)  # fmt: skip
+def test_a_letter_is_a_suffix_or_a_unit_where_only_one_can_be_meant(text, unit, value):
+    assert parse_quantity(text, unit=unit) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [("400 K", ""), ("400K", "K"), ("400K", "°C"), ("3.2 m", ""), ("3.2m", "mm"), ("5 g", ""), ("2t", "kg"),
+     ("1.5 T", ""), ("20 N", "")],
+)  # fmt: skip
+def test_a_letter_that_may_be_either_is_refused(text, unit):
+    with pytest.raises(AmbiguousNumber, match="may be a unit or a suffix"):
+        parse_quantity(text, unit=unit)

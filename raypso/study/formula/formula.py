@@ -16,6 +16,7 @@ from raypso.study.labels import Labelled
 
 # These have a true answer for no elements. A limit on the max() of none would be met without any evidence.
 _TAKE_NONE = {"sum", "prod", "dot", "norm", "len", "any", "count_nonzero"}
+_TERMS = 20  # of a sum whose terms are all held at once, to see whether they cancel
 
 
 class Formula:
@@ -35,7 +36,8 @@ class Formula:
         self.selects = any(node.operation == "select" for node in walk(self.tree))
         self._keeps_order = not REORDERING & {node.operation for node in walk(self.tree)}
         self._paired = paired_names(self.tree)
-        self._expression = Expression(self.tree)
+        is_short_sum = self.tree.operation == "+" and len(self.tree.operands) <= _TERMS
+        self._expression = Expression(self.tree._replace(operation="total") if is_short_sum else self.tree)
         self._labels: Sequence[str] = ()
 
     @classmethod

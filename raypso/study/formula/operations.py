@@ -16,6 +16,8 @@ from raypso.errors import FormulaError
 from raypso.study.formula import curves
 
 ROUNDING = 1e-14  # numbers this close, relatively, compare as equal: 0.1 + 0.2 == 0.3
+_CANCELLED = 1e-15  # of its largest term: a few roundings
+_WHOLE_TIMES = 1e12  # past this, any quotient is within ROUNDING of a whole number
 
 
 class Operation(NamedTuple):
@@ -98,7 +100,19 @@ _floor = _whole(np.floor)
 
 
 def _remainder(a: Array, b: Array) -> Array:
-    return np.where(_order(a / b, np.round(a / b)) == 0, 0.0, np.mod(a, b))
+    """0.3 % 0.1 is 0, as it is in decimals. That of a division by 0 is NaN."""
+    times = np.round(a / b)
+    return np.where(
+        (_order(a / b, times) == 0) & (times != 0) & (np.abs(times) < _WHOLE_TIMES), 0.0, np.mod(a, b)
+    )
+
+
+def total(*terms: Array) -> Array:
+    """A sum, but 0 where only rounding is left of it, as of 0.1 + 0.2 - 0.3."""
+    result, size = terms[0], np.abs(terms[0])
+    for term in terms[1:]:
+        result, size = result + term, np.maximum(size, np.abs(term))
+    return np.where(np.abs(result) < _CANCELLED * size, 0.0, result)
 
 
 def _phase(value: Array) -> Array:
@@ -153,9 +167,10 @@ _ANY, _TWO, _THREE = (1, math.inf), (2, 2), (3, 3)
 
 OPERATORS = {
     "negative": Operation(np.negative, gives="same"),
+    "total": Operation(total, _ANY, "same"),
     "*": Operation(np.multiply, _TWO, "same"),
     "/": Operation(np.divide, _TWO),
-    "//": Operation(lambda a, b: _floor(a / b), _TWO, "same"),
+    "//": Operation(lambda a, b: _floor(a / np.where(b == 0, np.nan, b)), _TWO, "same"),
     "%": Operation(_remainder, _TWO, "same"),
     "**": Operation(lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, a**b), _TWO),
     "<": Operation(lambda a, b: np.maximum(-_order(a, b), 0), _TWO, "bool"),
@@ -230,7 +245,7 @@ FUNCTIONS |= REDUCTIONS
 OPERATIONS = OPERATORS | FUNCTIONS
 # The others refuse complex numbers, which have no order.
 ON_COMPLEX = {
-    *("+", "negative", "*", "/", "**", "pow", "sqrt", "exp", "log", "ln", "log10"),
+    *("+", "total", "negative", "*", "/", "**", "pow", "sqrt", "exp", "log", "ln", "log10"),
     *("abs", "db", "phase", "real", "imag", "conj", "isnan", "isfinite"),
     *("sum", "prod", "mean", "dot", "len", "cumsum", "diff", "interp", "deriv", "integral"),
 }

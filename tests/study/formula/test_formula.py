@@ -80,6 +80,15 @@ def test_anything_else_is_refused_by_name(text, message):
         Formula(text).value(GIVEN)
 
 
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("7 % 0", math.nan), ("0 % 0", math.nan), ("7 // 0", math.nan), ("inf % 2", math.nan), ("7 % inf", 7),
+     ("1e17 % 3", 1), ("0.3 % 0.1", 0), ("0.1 + 0.2 - 0.3", 0), ("1e-20 - 2e-20", -1e-20)],
+)  # fmt: skip
+def test_rounding_is_allowed_for_and_nothing_else_is_taken_for_it(text, value):
+    np.testing.assert_equal(Formula(text).value({}), value)
+
+
 def test_a_huge_number_is_infinite_and_not_slow():
     assert Formula("9**9**9**9").value({}) == math.inf
 
@@ -158,7 +167,7 @@ def test_a_batch_has_the_values_that_python_gives_each_design(text):
     a, b, *v = np.random.default_rng(1).normal(size=(5, 4))
     batch = np.broadcast_to(Formula(text).values({"a": a, "b": b, "v": np.array(v)}), 4)
     designs = [{"a": a[row], "b": b[row], "v": [element[row] for element in v]} for row in range(4)]
-    assert batch.tolist() == [eval(text, design.copy()) for design in designs]
+    assert batch.tolist() == pytest.approx([eval(text, design.copy()) for design in designs], abs=1e-11)
     assert batch.tolist() == [Formula(text).value(design) for design in designs]
 
 
