@@ -1,5 +1,6 @@
 """The input deck: the files that each evaluation's folder starts with."""
 
+import functools
 import glob
 import os
 import unicodedata
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from raypso.errors import InputError, suggest
-from raypso.evaluation.command import ngspice
+from raypso.evaluation.command import ngspice, stops
 from raypso.evaluation.command.template import FileTemplate, Sizes
 from raypso.evaluation.snapshot import Snapshot, make_executable, name_from
 from raypso.text.decoding import read_bytes
@@ -56,6 +57,10 @@ class Deck:
         climb = max((place.parts.count("..") for place in [*self.sources, *self._folders]), default=0)
         return "/".join(self.folder.parts[len(self.folder.parts) - climb :])
 
+    @functools.cached_property
+    def _with_stop(self) -> set[Path]:
+        return {place for place in self.sources if stops.has_stop(self.text(place).decode("latin-1"))}
+
     def add(self, place: Path, source: Path) -> None:
         if place not in self._written:
             self.sources[place] = source
@@ -75,6 +80,8 @@ class Deck:
                 target.write_bytes(self.templates[place].encode(params))
             else:
                 file.write(target)
+            if place in self._with_stop:
+                target.write_bytes(stops.with_probes(target.read_bytes()))
             if place in self.executables or file.executable:
                 make_executable(target)
 

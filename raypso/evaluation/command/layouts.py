@@ -1,12 +1,14 @@
 """The layouts in which programs print their outputs. Each gives values as they were written."""
 
+import itertools
 import json
 import re
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
-from raypso.evaluation.command import ngspice
+from raypso.evaluation.command import ltspice, ngspice
 from raypso.evaluation.command.values import UNIT, Text, literal
 from raypso.text.decoding import fold, printable
 
@@ -15,7 +17,7 @@ _EQUALS = re.compile(r"(?<![=<>!])=(?!=)")
 _COMMENT = re.compile(r"\s[#!]")
 _LAST_WORD = re.compile(r"[\s,;|]+[^\W\d][^\s,;]{0,200}\s*$")
 _OBJECT_START = re.compile(r'^[ \t]?(\{)\s*"', re.MULTILINE)
-_LTSPICE = re.compile(r"([^\s:]+): (\S*\(\S*\)|\S*[-+*/]\S*)")  # vmax: MAX(v(out))=0.95 FROM 0 TO 0.001
+_NGSPICE_MEASURE = re.compile(r"(?!\S+ = \S)(?=[^=\n]{20})\S+ *= {1,2}-?\d\.\d+e")  # `print` does not pad
 _MOST_PARSED = 1000  # lines, and JSON objects, from the end; unless every value is wanted
 _NOT_EQUALS = r" *:=?| +is| +[(\[][^=\n]{1,20}[)\]] *[=:]"  # "cost: 2", "cost is 2", "cost (final) = 2"
 _LAST_CHARACTERS = 2**16  # in which a value that was passed over is looked for
@@ -23,8 +25,12 @@ _LAST_CHARACTERS = 2**16  # in which a value that was passed over is looked for
 _QUALIFIERS = {"at", "from", "to", "targ", "trig", "time", "freq", "frequency", "with"}
 # Before a name, these leave it the same quantity: "Final cost", "[INFO] cost", "step 20: cost".
 _SAME_QUANTITY = re.compile(
-    r"(?:^|[\d:;,|\])>.*#-]|\b(?:final|best|optimal|optimum|optimi[sz]ed|converged|last|current|new|result|"
-    r"resulting|the|and|with|info|done|finished))\s*$",
+    r"(?:^|[\d:;,|\])#]|(?<!max)(?<!min)(?<!avg)(?<!std)(?<!rel)(?<!abs)(?<!est)\.|\b(?:final|best|optimal|optimum|"
+    r"optimi[sz]ed|converged|last|current|new|result|resulting|the|and|with|info|done|finished)"
+    # So does a dash, a star or an arrow, unless it may be an operator, as in "vmax - vmin".
+    r"|^[-*>=#\s]*|[-*>=]{2,}|[:;,|]\s*[-*>]|^\s*[\[<][^\]>]*[\]>](?:\s*-)?"
+    r"|(?:\b(?:info|debug|result|done)|:\d\d[.,\d]*"
+    r"|\b(?:iter\w*|step|epoch|run|case|trial) [\d/]+)\s*[->])\s*$",
     re.IGNORECASE,
 )
 
@@ -58,6 +64,7 @@ def printed_values(
         leading.setdefault(fold(head), set()).add(head)
     ends = sorted(map(fold, required), key=len, reverse=True)
     found = [each for line in chosen.values() for each in _pairs(line, ends, wanted, leading)]
+    found += itertools.starmap(PrintedValue, ltspice.stepped(text))
     found = sorted([*found, *_objects(text, required, every)], key=lambda each: each.at)
     return list(_without_echoes(found, text))
 
@@ -114,13 +121,9 @@ def _pairs(
     head, parts = _clean(line[1]), _EQUALS.split(_COMMENT.split(line[2], maxsplit=1)[0])
     if ngspice.BOILERPLATE.match(head):
         return
-    if (measure := _LTSPICE.fullmatch(head)) and not wanted(head) and not wanted(measure[2]):
-        head = measure[1]
-        if re.search(r"\sAT\s", parts[0]):
-            yield PrintedValue(
-                line.start(), head, ValueError("it is a level and a time. Pick one in [problem.outputs]")
-            )
-            return
+    if measure := ltspice.measure(head, parts[0], wanted):
+        yield PrintedValue(line.start(), *measure)
+        return
     names = [(head, "", 0) if wanted(head) else _name_ending(head, required, wanted)]
     names += [_name_ending(part.rstrip(), required, wanted, after_value=True) for part in parts[:-1]]
     for index, ((name, prefix, _), part) in enumerate(zip(names, parts, strict=True)):
@@ -160,8 +163,7 @@ def _without_echoes(found: Sequence[PrintedValue], text: str) -> Iterator[Printe
     measured: dict[str, str] = {}
     for each in found:
         first = each.value.split()[:1] if isinstance(each.value, str) else []
-        is_measure = bool(re.match(r"\S+ *= [ -]\d\.\d{6}e", line := text[each.at : each.at + 260]))
-        is_measure = is_measure and not re.match(r"\S{1,18} =", line)
+        is_measure = bool(_NGSPICE_MEASURE.match(text, each.at))
         earlier = measured.pop(each.name, None)
         if is_measure and first:
             measured[each.name] = first[0]
@@ -171,9 +173,11 @@ def _without_echoes(found: Sequence[PrintedValue], text: str) -> Iterator[Printe
 
 
 def _equal(one: str, other: str) -> bool:
+    """Whether two numbers agree in the digits that both have. Each command prints its own number of them."""
     try:
-        return float(one) == float(other)
-    except ValueError:
+        last_digits = (Decimal(1).scaleb(int(Decimal(text).as_tuple().exponent)) for text in (one, other))
+        return abs(Decimal(one) - Decimal(other)) <= (max(last_digits) / 2 if "e" in other else 0)
+    except (ValueError, ArithmeticError):
         return False
 
 

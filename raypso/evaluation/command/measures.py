@@ -7,6 +7,7 @@ running worst case leaves that pass out, and what is printed at the end looks so
 import re
 from collections.abc import Iterable, Iterator
 
+from raypso.evaluation.command import stops
 from raypso.evaluation.context import warn
 from raypso.text.decoding import printable
 
@@ -35,7 +36,9 @@ class Measures:
     def __init__(self, netlists: Iterable[str] = ()) -> None:
         self._formulas: list[tuple[str, str]] = []  # a name, and its text without spaces
         self._users: dict[str, set[str]] = {}  # a name, and those computed from it
+        self._has_stop = False
         for netlist in (re.sub(r"\n\s*\+", " ", netlist.lower()) for netlist in netlists):
+            self._has_stop |= stops.has_stop(netlist)
             self._formulas += [(name, "".join(text.split())) for name, text in _CARD.findall(netlist)]
             for block in _CONTROL.findall(netlist):
                 self._add_block(block)
@@ -66,6 +69,8 @@ class Measures:
                     self._users.setdefault(used, set()).add(name)
 
     def _failures(self, printed: str) -> Iterator[tuple[str, str]]:
+        for name in stops.cut_short(printed, self._has_stop):
+            yield name.removeprefix("./"), stops.CAUSE
         for match in _FAILED.finditer(printed) if re.search("failed|FAIL", printed) else ():
             yield match[1] or match[2] or match[3], f"its measurement failed: {match[0].strip()}"
         for match in _WINDOW.finditer(printed) if "0.00000" in printed else ():

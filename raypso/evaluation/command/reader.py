@@ -91,6 +91,9 @@ class Reader:
         texts = (value for series in written.values() for value in series if isinstance(value, str))
         comma = decimal_marks(text.split()[0] for text in texts if text.strip()) == {","}
         faults = {self._spelling(name): cause for name, cause in failed.items() if self._wanted(name)}
+        faults |= {
+            str(path): cause for path in self.results.paths if (cause := failed.get(path.as_posix().lower()))
+        }
         outputs: Series = {}
         for name, series in written.items():
             ours, wanted = self._spelling(name), self._wanted(name)
@@ -142,9 +145,12 @@ class Reader:
         ours = self._spellings.get(fold(name), [name])
         return name if name in ours else ours[0]
 
+    def _unit(self, name: str) -> str:
+        return self._request.unit(self._spelling(name)) if self._request.unit else ""
+
     def _numbers(self, name: str, series: list[Any], comma: bool) -> list[Any]:
         """An output's values as numbers. The last must be readable, and with `repeated = "all"` each."""
-        numbers, unit = [], self._request.unit(name) if self._request.unit else ""
+        numbers, unit = [], self._unit(name)
         for value in series[:-1] if self._wanted(name) or self._request.repeated == "all" else ():
             try:
                 numbers.append(values.number(value, comma, unit))
@@ -166,6 +172,7 @@ class Reader:
         ]
         for path, text in sources + [(None, printed.streams[0])] * printed.shows_outputs:
             columns = self._columns(folder / path, text) if path else {}
+            text = tables.without_hspice_suffixes(text, path)
             found, stated = self._printed_values(text), set() if path else set(map(fold, written))
             for each in found if path else self._dropped(printed.stdout) + found:
                 if (
@@ -225,7 +232,7 @@ class Reader:
             if tables.is_hspice(text):
                 return tables.hspice(text)
             if names and (is_table or not is_prose) and not _LONE_NUMBER.fullmatch(text.strip()):
-                return tables.delimited(file, TEXT_BYTES, names)
+                return tables.delimited(file, TEXT_BYTES, names, self._unit)
         except InputError as error:
             if not isinstance(error, NoHeaderError) or (is_table and not is_prose):
                 raise EvaluationError(f"{self._key}.results: {error}") from None

@@ -2,28 +2,24 @@
 
 import math
 import re
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from raypso.evaluation.command.ltspice import Polar
 from raypso.study import limits
 from raypso.text.decoding import printable
 from raypso.text.numbers import parse_number
+from raypso.text.units import BASE_UNITS, PREFIXED, SI_UNITS, power_of_ten, scaled
 
-_BASE_UNITS = r"V|A|W|J|N|s|Hz|Pa|dBm?|deg(?:rees?)?|°C?|rad|[Oo]hms?|\u03a9|\u2126|pu|p\.u\."
 # Units that may touch their number. Written so, K, m, F and G could be prefixes.
-UNIT = re.compile(rf"(?:{_BASE_UNITS})(?!\w)")
-_SI_UNITS = rf"{_BASE_UNITS}|[FHSmgCTlLB]|i?B|Wh|Ah|VA[Rr]?|[Vv]ar|Nm|sec|bar|eV"
-_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0}
-_PREFIXES |= {"k": 3, "M": 6, "G": 9, "T": 12}
-_PREFIXED = re.compile(rf"({'|'.join(_PREFIXES)})({_SI_UNITS})")
+UNIT = re.compile(rf"(?:{BASE_UNITS})(?!\w)")
 # A number and its unit, perhaps in brackets. One letter that touches the number may be a SPICE suffix.
 _QUANTITY = re.compile(r"(\S*\d)(?![fpnumkgtFKMGT]\b)\s*[(\[]?([^\s\d.,;()\[\]]+)[)\]]?(?=$|[\s,;])")
 # A word that scales its number. A program may choose it by the size, as in 900 W and then 1.2 kW.
 _SCALE = re.compile(
     r"[%‰]|(?:[fpnuµμkMGijx×]|(?i:meg\w*|mil|thousands?|[mb]illions?|percent|ppm|[eEdD][-+]?\d+)"
-    rf"|(?!kg|ft|pu|mi|Gs)[fpnuµμmkKMGT](?:{_SI_UNITS}))(?![^\W\d])"
+    rf"|(?!kg|ft|pu|mi|Gs)[fpnuµμmkKMGT](?:{SI_UNITS}))(?![^\W\d])"
 )
 # After one of these, further numbers say where or when, as in "at time = 2e-4" or "FROM 0 TO 1e-9".
 _REMARK = re.compile(
@@ -50,6 +46,8 @@ def number(value: Any, comma: bool, unit: str = "") -> Any:
     """
     if isinstance(value, ValueError):
         raise value
+    if isinstance(value, Polar):
+        return value.number(unit)
     if isinstance(value, float | bool | complex):
         return value
     if isinstance(value, list | np.ndarray) and len(value) > limits.OUTPUT_ELEMENTS:
@@ -57,33 +55,25 @@ def number(value: Any, comma: bool, unit: str = "") -> Any:
     if isinstance(value, np.ndarray):
         return value.tolist()
     if isinstance(value, list) and not any(isinstance(item, list) for item in value):
-        return [math.nan if item is None else float(number(item, comma)) for item in value]
+        return [math.nan if item is None else float(number(item, comma, unit)) for item in value]
     if not isinstance(value, str):
         raise ValueError(f"it is {'null' if value is None else printable(str(value), 40)}, not a number")
-    if (quantity := _QUANTITY.match(value)) and (power := _power_of_ten(quantity[2], unit)) is not None:
-        return float(Decimal(repr(number(quantity[1] + value[quantity.end() :], comma))).scaleb(power))
+    if (quantity := _QUANTITY.match(value)) and (power := power_of_ten(quantity[2], unit)) is not None:
+        return scaled(number(quantity[1] + value[quantity.end() :], comma), power)
     digits, rest = [*value.split(maxsplit=1), "", ""][:2]
     if rest and not _SCALE.match(rest.lstrip("([")):
         words = _REMARK.split(f"{digits[-1]} {rest}", maxsplit=1)[0][1:]
         if re.search(r"(?:^|\s)(?:[-+*/^.]\s*)?\d", words) and not re.match(r"\s*1/", words):
             raise ValueError(f'"{printable(value, 40)}" is several numbers. Pick one in [problem.outputs]')
         value = digits = digits.rstrip(",;")
-    elif not rest and (touching := re.fullmatch(rf"(.*\d)(?:{_BASE_UNITS}|kg)", digits)):
+    elif not rest and (touching := re.fullmatch(rf"(.*\d)(?:{BASE_UNITS}|kg)", digits)):
         value = touching[1]
     try:
         return parse_number(value, "," if comma and "," in digits else None)
     except ValueError as error:
-        if quantity and (quantity[2] == "%" or _PREFIXED.fullmatch(quantity[2])):
+        if quantity and (quantity[2] == "%" or PREFIXED.fullmatch(quantity[2])):
             raise ValueError(f'{error}. Or give this output the unit "{quantity[2]}" in [units]') from None
         raise
-
-
-def _power_of_ten(printed: str, unit: str) -> int | None:
-    """The factor from a printed unit to the study's, if they differ at most in an SI prefix."""
-    theirs, ours = _PREFIXED.fullmatch(printed), _PREFIXED.fullmatch(unit)
-    if theirs and ours and theirs[2] == ours[2]:
-        return _PREFIXES[theirs[1]] - _PREFIXES[ours[1]]
-    return 0 if printed == unit else None
 
 
 class TooLong(ValueError):

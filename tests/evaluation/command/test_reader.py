@@ -236,3 +236,79 @@ def test_a_results_file_from_an_earlier_run_is_never_read(bench):
 def test_a_results_file_that_evaluations_would_share_is_refused(bench):
     with pytest.raises(InputError, match=r"^problem\.results"):
         bench.build(["true"], results="../r.txt")
+
+
+@pytest.mark.parametrize(
+    "other",
+    ["vmax - cost", "2 * cost", "v[0] - cost", "(a+b) * cost", "5 - cost", "a > cost", "a>cost", "Max. cost"],
+)
+def test_an_expression_that_ends_in_an_outputs_name_is_not_that_output(bench, other):
+    assert bench.printing(f"cost = 9\n{other} = 0.2")["cost"] == 9
+    with pytest.raises(EvaluationError, match="no output named cost"):
+        bench.printing(f"{other} = 0.2")
+
+
+@pytest.mark.parametrize(
+    "before", ["- ", "*** ", "==> ", "[main] - ", "12:00:01,5 - root - INFO - ", "step 3 - "]
+)
+def test_a_bullet_or_a_logs_prefix_leaves_it_the_same_output(bench, before):
+    assert bench.printing(f"cost = 9\n{before.replace('=', '-')}cost = 2")["cost"] == 2
+
+
+@pytest.mark.parametrize("digits", ["1.23457", "1.234568", "-1.23457"])
+def test_a_print_that_echoes_a_measure_is_no_second_value_whatever_its_digits(bench, digits):
+    printed = f"{'cost':20}=  {digits}e+00 at=  1.00000e-03\ncost = {digits[:-7].rstrip('1')}1.234568e+00\n"
+    assert bench.printing(printed * 2, repeated="all")["cost"] == [float(digits)] * 2
+
+
+STEPS = (
+    ".step r=1\n.step r=2\n\nMeasurement: cost\n  step\t{}\tFROM\tTO\n     1\t{}\t0\t1\n     2\t{}\t0\t1\n\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "unit", "cost"),
+    [
+        ("r.log", "cost: time=4.3e-11 at 4.3e-11", "", 4.3e-11),
+        ("r.log", "vmin: MIN(v(a))=1 FROM 0 TO 1\ncost: vmax - vmin=0.25", "", 0.25),
+        ("r.log", "cost: MAX(mag(v(out)))=(39.9dB,0°) FROM 1 TO 1e+06".encode("cp1252"), "", 39.9),
+        ("r.log", "cost: v(out)=(-3dB,-45°) at 1000".encode("utf-16-le"), "dB", -3),
+        ("r.log", "cost: f2-f1=(80dB,0°)", "kHz", 10),
+        ("r.log", "cost: ph(v(out))=(40dB,180°) at 1000", "°", -100),
+        ("r.log", STEPS.format("RMS(v(out))", 1.41, 1.4), "", [1.41, 1.4]),
+        ("r.log", STEPS.format("MAX(mag(v(a)))", "(6dB,0°)", "(5dB,0°)"), "", [6, 5]),
+        ("r.lis", " cost=  62.2880p\n", "", 6.2288e-11),
+        ("r.txt", " cost= 1.5000x  from=   0.  to=  10.0000n\n", "", 1.5e6),
+        ("r.csv", "hour, t(sec), cost (kW)\n1, 0.0, 1148.3\n2, 0.0, 1020.79\n", "", [1148.3, 1020.79]),
+        ("r.csv", "hour,cost [kW]\n1,1.1\n", "W", 1100),
+        ("r.csv", "hour,cost\nh,kW\n1,1.1\n", "W", 1100),
+        (
+            "r.prn",
+            "Index {V(A) - V(B)} {COST}\n0 1.0 2.0\n1 3.0 4.0\nEnd of Xyce(TM) Simulation\n",
+            "",
+            [2, 4],
+        ),
+    ],
+    ids=range(14),
+)
+def test_other_simulators_layouts(bench, name, content, unit, cost):
+    bench.write("made", content)
+    assert bench.run(["cp", "made", name], results=name, unit=unit)["cost"] == cost
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "unit", "cause"),
+    [
+        ("r.log", "cost: f2-f1=(80dB,0°)", "", "gives it as 80 dB"),
+        ("r.log", ".step r=3\n" + STEPS.format("RMS(v(out))", 1, 2), "", "in 2 of 3 steps"),
+        ("r.log", STEPS.format("RMS(v(out))", 1, "failed"), "", "not a number"),
+        ("r.csv", "hour,cost (kvar)\n1,2\n", "kW", "in kvar, but the study has it in kW"),
+        ("r.csv", "hour,cost (kW),cost (kvar)\n1,2,3\n", "", "several columns"),
+        ("r.csv", "hour,cost(out)\n1,2\n", "", "no output named cost"),
+    ],
+    ids=range(6),
+)
+def test_a_layout_that_leaves_a_doubt_fails(bench, name, content, unit, cause):
+    bench.write("made", content)
+    with pytest.raises(EvaluationError, match=cause):
+        bench.run(["cp", "made", name], results=name, unit=unit)
