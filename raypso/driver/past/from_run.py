@@ -26,6 +26,7 @@ from raypso.store.provenance import Source
 from raypso.study.goal import Column
 from raypso.study.space import Space
 from raypso.study.study import Study
+from raypso.text.units import power_of_ten, scaled
 
 
 def read_run(root: Path, name: str, study: Study) -> Reading:
@@ -51,6 +52,8 @@ def _pieces(journal: Journal, study: Study, shared: list[str]) -> Iterator[Recor
             values[:, study.space.spans[name]] = _converted(name, old_values, earlier.space, study.space)
         old_scenarios = table["scenario_index"].to_pylist() if earlier.scenarios else [0] * len(table)
         outputs = {name: column for name, column in outputs_of(table).items() if name not in derived}
+        powers = {name: _power(name, earlier, study) for name in outputs}
+        outputs = {name: scaled(outputs[name], power) for name, power in powers.items() if power is not None}
         is_past = "can_win" in table.column_names
         yield Records(
             values,
@@ -67,6 +70,12 @@ def _pieces(journal: Journal, study: Study, shared: list[str]) -> Iterator[Recor
             merit=matrix(table, "outcome")[:, : VALUE + 1],
             warnings={row: text for row, text in enumerate(table["warning"].to_pylist()) if text},
         )
+
+
+def _power(name: str, earlier: Study, today: Study) -> int | None:
+    """From an output's unit then to today's. None if they do not compare. To Python, a unit is a label."""
+    then, now = earlier.goal.unit(name), today.goal.unit(name)
+    return power_of_ten(then, now) if then and now and today.settings.problem.commands else 0
 
 
 def _not_simulated(statuses: list[str], outputs: dict[str, Column]) -> Array:

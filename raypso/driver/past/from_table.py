@@ -23,14 +23,15 @@ from raypso.driver.past.records import (
 from raypso.driver.search.cache import design_keys
 from raypso.errors import InputError
 from raypso.store.provenance import Source, listed
-from raypso.study.goal import SKIPPED
+from raypso.study.goal import SKIPPED, Goal
 from raypso.study.guesses_file import PREFIXES, read_cell, read_designs, take_variables
 from raypso.study.labels import Labelled
 from raypso.study.study import Study
 from raypso.study.variables import Variable
+from raypso.text import marks
 from raypso.text.decoding import fold, printable
 from raypso.text.numbers import STARTS_AS_NUMBER
-from raypso.text.table import Column, without_apostrophe
+from raypso.text.table import Column, Table, without_apostrophe
 
 MOST_BYTES = 256 * 2**20  # of a CSV file, or of a Parquet file once it is unpacked
 
@@ -41,7 +42,7 @@ _BOOKKEEPING = {
     *("warning", "stale", "source", "can_win", "verified", "simulated"),
 }
 _ELEMENT = re.compile(r"(.*?\S)\[(.+)\]", re.DOTALL)
-_FAILED = {"failed", "fail", "failure", "error", "timeout", "crashed", "aborted"}  # in a `status` column
+_OUTPUT_PREFIXES = ("outputs.", "user_attrs_")  # the second is Optuna's
 _BOOLS = {"true": True, "false": False}
 
 Parts = dict[str | None, Column]  # of an output: a column for each element's label, or one under None
@@ -56,12 +57,18 @@ class _Columns:
         if not table.rows:
             raise InputError(f"{path} has a header but no rows")
         self.rows, everything = table.rows, table.columns
-        is_export = {"id", "status", "feasible"} <= {fold(column.heading) for column in everything}
+        self.is_export = is_export = {"id", "status", "feasible"} <= {
+            fold(column.heading) for column in everything
+        }
         self.variables = take_variables(table, study.space)
         self.scenario_values = table.take(dict.fromkeys(scenario_values(study)), ["scenario."])
         self.marks = table.take(dict.fromkeys(_BOOKKEEPING - {"value"})) if is_export else {}
-        judged = table.take({name: goal.unit(name) for name in goal.keys}, ["outputs."])
+        judged = table.take({name: goal.unit(name) for name in goal.keys}, _OUTPUT_PREFIXES)
         self.marks |= table.take(dict.fromkeys(["scenario", "status", "stale", *["value"] * is_export]))
+        # Those that may say what a row is. In an export, all others are outputs.
+        self.remarks = [self.marks["status"]] if "status" in self.marks else []
+        self.remarks += [] if is_export else [c for c in table.columns if not goal.judges(c.name)]
+        self.remarks += table.unnamed
         self.outputs: dict[str, Parts] = {name: {None: column} for name, column in judged.items()}
         self.removed: list[Column] = []  # variables of an export that the study no longer has
         taken = {column for columns in self.variables.values() for column in columns}
@@ -71,21 +78,33 @@ class _Columns:
             if column.heading.startswith(PREFIXES) or column in among_variables:
                 self.removed.append(column)
             else:
-                self._add_output(column, study)
+                self._add_output(table, column, study)
         if study.space.variables.keys() - self.variables.keys() or goal.keys.keys() - self.outputs.keys():
             table.require_decoded()
 
-    def _add_output(self, column: Column, study: Study) -> None:
-        heading = column.heading.removeprefix("'").removeprefix("outputs.")
-        name, label = heading.encode(errors="replace").decode(), None
-        if element := _ELEMENT.fullmatch(name):
-            name, label = element.groups()
-            name = next((key for key in study.goal.keys if fold(key) == fold(name)), name)
+    def _add_output(self, table: Table, column: Column, study: Study) -> None:
+        goal = study.goal
+        if self.is_export or not (column.has_unit_apart and goal.judges(_output_name(column.name, goal)[0])):
+            column.keep_brackets()
+        name, label = _output_name(column.name, goal)
         if name in study.space.variables and label is not None:  # a vector that was longer then
             self.removed.append(column)
         elif name not in study.goal.derived:
-            column.unit = study.goal.unit(name)
+            table.put_in(column, name, goal.unit(name) if goal.judges(name) else None)
+            column.unit = column.unit or goal.unit(name)
             self.outputs.setdefault(name, {}).setdefault(label, column)
+
+
+def _output_name(heading: str, goal: Goal) -> tuple[str, str | None]:
+    """The output that a heading stands for, as the study spells it, and the label of its element."""
+    name = re.sub(f"^'?(?:{'|'.join(map(re.escape, _OUTPUT_PREFIXES))})?", "", heading)
+    name, label = name.encode(errors="replace").decode(), None
+    if element := _ELEMENT.fullmatch(name):
+        name, label = element.groups()
+    spellings = [name, *(key for key in goal.keys if fold(key) == fold(name) and label), name.lower()]
+    return next(
+        (each for each in spellings if goal.judges(each) and (label or each not in goal.keys)), name
+    ), label
 
 
 def holds_outputs(path: Path, study: Study) -> bool:
@@ -104,16 +123,25 @@ def read_table_file(path: Path, name: str, study: Study) -> Reading:
         values[:, space.spans[name]] = np.transpose([_variable(c, space.variables[name]) for c in elements])
     removed = [np.unique(c.each(str), return_inverse=True)[1].astype(float) for c in columns.removed]
     unused = [name for name in columns.outputs if not study.goal.judges(name) and name != SKIPPED]
-    marks = {"were stale when they were exported": ("stale", {"true"}), "failed": ("status", _FAILED)}
+    outputs = {
+        name: _output(parts, name not in unused, columns.is_export) for name, parts in columns.outputs.items()
+    }
+    skipped = outputs.get(SKIPPED, [0] * columns.rows)
+    for name in outputs.keys() - study.goal.keys.keys() - {*unused, SKIPPED}:
+        if isinstance(outputs[name], list):  # a wildcard would pass over an empty cell
+            cells = zip(outputs[name], skipped, strict=True)
+            outputs[name] = [math.nan if cell is None and not skips else cell for cell, skips in cells]
+    stale = columns.marks["stale"].each(lambda cell: str(cell).lower()) if "stale" in columns.marks else []
+    marked = {
+        "were stale when they were exported": (row for row, word in enumerate(stale) if word == "true"),
+        "are statistics of other rows": marks.statistics(columns.remarks),
+        "failed or did not finish": marks.unfinished(columns.remarks),
+    }
     records = Records(
         values,
-        {name: _output(parts, name not in unused) for name, parts in columns.outputs.items()},
+        outputs,
         _scenarios(columns, study, source),
-        left_out={
-            reason: np.isin(columns.marks[mark].each(lambda cell: str(cell).lower()), list(words))
-            for reason, (mark, words) in marks.items()
-            if mark in columns.marks
-        },
+        left_out={reason: np.isin(np.arange(columns.rows), list(rows)) for reason, rows in marked.items()},
         removed=np.array(design_keys(np.column_stack(removed))) if removed else None,
     )
     if unused:
@@ -137,7 +165,7 @@ def _variable(column: Column, variable: Variable) -> Array:
     return np.array(column.each(read), float)
 
 
-def _output(parts: Parts, is_needed: bool) -> Any:
+def _output(parts: Parts, is_needed: bool, is_export: bool) -> Any:
     """One that the study does not need may hold numbers that cannot be read."""
 
     def read(column: Column) -> Any:
@@ -151,7 +179,9 @@ def _output(parts: Parts, is_needed: bool) -> Any:
     vectors: list[Any] = []
     for row in zip(*map(read, parts.values()), strict=True):
         cells = list(row)
-        while cells and cells[-1] is None and not is_labelled:  # an export pads a shorter vector
+        while (
+            cells and cells[-1] is None and is_export and not is_labelled
+        ):  # an export pads a shorter vector
             cells.pop()
         numbers = [float(cell) if isinstance(cell, float | bool) else math.nan for cell in cells]
         vectors.append(None if not numbers else Labelled(numbers, labels) if is_labelled else numbers)
@@ -163,13 +193,15 @@ def _cell(cell: Any, column: Column, is_needed: bool = True) -> Any:
         return cell
     if not isinstance(cell, str):
         with contextlib.suppress(TypeError, ValueError):
-            return np.array(cell, float).ravel().tolist() if isinstance(cell, list) else float(cell)
+            return column.number(
+                np.array(cell, float).ravel().tolist() if isinstance(cell, list) else float(cell)
+            )
         return str(cell)
     if not cell or cell.lower() in _BOOLS:
         return _BOOLS.get(cell.lower())
     if cell.startswith("["):
         with contextlib.suppress(TypeError, ValueError, RecursionError):
-            return np.array(json.loads(cell), float).ravel().tolist()
+            return column.number(np.array(json.loads(cell), float).ravel().tolist())
     try:
         return column.number(cell)
     except ValueError:
