@@ -1,7 +1,7 @@
 """ngspice's `stop`: telling which results an interrupted analysis has cut short.
 
 ngspice does not say where it stopped, and measures what there is. So a netlist that has a `stop` gains,
-before each command that reads a whole window, a few lines that report if the analysis ended within it.
+after each command that reads a whole window, a few lines that report if the analysis ended within it.
 """
 
 import re
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 CAUSE = "the netlist's `stop` ended the analysis before the end of its window"
 
 _STOP = re.compile(r"^\s*stop\s+(?:when|after)\b(.*)", re.IGNORECASE | re.MULTILINE)
-_ANALYSIS = re.compile(r"(tran|ac|dc|noise|op|run|setplot|fft|spec|psd)\b\s*(?:\S+\s+(\S+))?")
+_ANALYSIS = re.compile(r"(tran|ac|dc|noise|op|run|setplot|fft|spec|psd)\b\s*\S*\s*(\S*)")
 _TRAN_CARD = re.compile(r"^\s*\.tran\s+\S+\s+(\d\S*)", re.IGNORECASE | re.MULTILINE)
 # Other measures, such as `when`, fail by themselves if the analysis ends too soon.
 _OVER_A_WINDOW = re.compile(r"(?:avg|rms|pp|integ\w*|m(?:in|ax)(?:_at)?)\s|.*=\s*last\b")
@@ -31,20 +31,23 @@ def with_probes(netlist: bytes) -> bytes:
     text = netlist.decode("latin-1")
     # A stop at a fixed time only shortens the analysis, so a window without an end of its own ends there.
     is_timed = all(re.fullmatch(r"\s*time\s*(?:>|gt|ge|=)[^<>]*", when, re.I) for when in _STOP.findall(text))
-    lines, analysis, end, is_armed = [], "", "", False
-    for line in re.split(r"(?<=\n)(?!\s*\+)", text):
-        command = re.split(r";|\s\$\s", re.sub(r"\s*\n\s*\+", " ", line.strip().lower()))[0]
+    lines = re.split(r"(?<=\n)(?!\s*\+)", text)
+    commands = [re.split(r";|\s\$\s", re.sub(r"\s*\n\s*\+", " ", line.strip().lower()))[0] for line in lines]
+    cards = [re.sub(r"\bto\s*=\s*[^\d.\s]", "", card[1:]) for card in commands if card.startswith(".meas")]
+    probed, analysis, end, is_armed = [], "", "", False
+    for line, command in zip(lines, commands, strict=True):
+        probed.append(line)
         is_armed = (is_armed and not command.startswith(".endc")) or bool(_STOP.match(command))
         if started := _ANALYSIS.match(command):
             card = _TRAN_CARD.search(text) if started[1] == "run" else None
-            analysis, end = (
-                ("tran", card[1]) if card else (started[1], started[2] if started[1] == "tran" else "")
-            )
-        for name, kind, until in _windows(command, analysis) if is_armed else ():
-            if until or not is_timed:
-                lines.append(_probe(name, kind, [time for time in (until, end) if time and kind == "tran"]))
-        lines.append(line)
-    return "".join(lines).encode("latin-1")
+            analysis, end = ("tran", card[1]) if card else (started[1], started[2] * (started[1] == "tran"))
+        for measure in (
+            (cards if started else [command]) if is_armed else ()
+        ):  # an analysis measures its cards
+            for name, kind, until in _windows(measure, analysis):
+                if (until or not is_timed) and (not started or analysis in (kind, "run")):
+                    probed.append(_probe(name, kind, [t for t in (until, end) if t and kind == "tran"]))
+    return "".join(probed).encode("latin-1")
 
 
 def cut_short(printed: str, is_probed: bool) -> Iterator[str]:

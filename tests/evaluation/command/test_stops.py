@@ -33,9 +33,11 @@ def test_a_measure_whose_window_was_cut_fails(bench, netlist):
         bench.spice(netlist)
 
 
-def test_so_does_a_measure_on_a_card(bench):
-    with pytest.raises(EvaluationError, match="cost"):
-        bench.spice(deck(STOP + "run", f".{TRAN}.meas tran cost max v(out) from=0 to=30u\n"))
+def test_a_measure_on_a_card_is_judged_likewise(bench):
+    cards = f".{TRAN}.meas tran cost max v(out) from=0 to=30u\n.meas tran early max v(out) from=0 to=5u\n"
+    assert bench.spice(deck(STOP + "run", cards), required=["early"])["early"] < 1
+    with pytest.raises(EvaluationError, match="`stop` ended"):
+        bench.spice(deck(STOP + "run", cards))
 
 
 def test_so_does_a_curve(bench):
