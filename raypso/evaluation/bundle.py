@@ -88,7 +88,7 @@ def _named(study: Study) -> Iterator[str]:
     """The files and folders that the study names by a relative path."""
     settings, problem = study.settings, study.settings.problem
     methods = [settings.algorithm, *(settings.islands.algorithms if settings.islands else [])]
-    references = [problem.objective or "", *(method.name for method in methods)]
+    references = [problem.objective or "", *problem.rules, *(method.name for method in methods)]
     perhaps_files = [
         study.file.resolve().name if study.file else "",
         *(reference.rpartition(":")[0].strip() for reference in references),

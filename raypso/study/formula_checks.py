@@ -24,6 +24,11 @@ FUNCTION = "<function>"  # among a study's rules, the record of one that was giv
 Variables = Mapping[str, Variable]
 
 
+def names_function(rule: str) -> bool:
+    """Whether a rule is such as "model.py:radial". A formula has a colon only within brackets or quotes."""
+    return bool(re.fullmatch(r"\s*(?:[^\n]+\.py|[\w.]+)\s*:\s*[^\W\d][\w.]*\s*", rule, re.IGNORECASE))
+
+
 def derived_formulas(
     texts: Mapping[str, str], variables: Variables, masks: Mapping[str, Formula] | None = None
 ) -> dict[str, Formula]:
@@ -111,7 +116,7 @@ def check_rules(rules: Sequence[str], variables: Variables) -> None:
     if len(rules) > limits.FORMULAS:
         raise ValueError(f"problem.rules: {len(rules):,} rules are past the limit of {limits.FORMULAS:,}")
     for index, text in enumerate(rules):
-        if text != FUNCTION:
+        if text != FUNCTION and not names_function(text):
             with _blaming(f"problem.rules[{index}]", " To limit an output, use [constraints]."):
                 _tried(formula := Formula(text), variables)
                 _require_condition(formula.type(_types(variables, formula)))

@@ -101,7 +101,7 @@ class Problem(Table):
     repeated: Annotated[Literal["all", "last"], AnyCase] | None = None
     """What an output that is printed several times is: a vector of all its values, or the last."""
     rules: Names = []
-    """Formulas of the variables. A design that breaks one is never simulated."""
+    """Formulas of the variables, or "file.py:function". A design that breaks one is never simulated."""
     minimize: Names = []
     maximize: Names = []
     noisy: bool = False

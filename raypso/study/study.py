@@ -111,7 +111,7 @@ class Study:
 
     def _rules(self, functions: Sequence[RuleFunction], guesses: Array) -> Rules | None:
         texts = self.settings.problem.rules
-        return Rules(self.space, texts, functions, self.vector, guesses) if texts else None
+        return Rules(self.space, texts, functions, self.vector, guesses, self.folder) if texts else None
 
 
 @contextlib.contextmanager

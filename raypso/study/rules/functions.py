@@ -1,16 +1,37 @@
-"""Rules that are given as Python functions."""
+"""Rules that are Python functions: given as such, or named."""
 
+import contextlib
+import functools
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from raypso.algorithms.ordering import Array
 from raypso.errors import InputError
-from raypso.study.references import describe
+from raypso.study.references import describe, resolve
 from raypso.study.space import Space
 
 RuleFunction = Callable[[Any], Any]
+
+
+class NamedFunction:
+    """A rule such as "model.py:radial". It runs in the study's folder, and is imported when first called."""
+
+    def __init__(self, reference: str, folder: Path, key: str) -> None:
+        self._reference, self._folder, self._key = reference, folder, key
+
+    def __call__(self, design: Any) -> Any:
+        with contextlib.chdir(self._folder):
+            return self._function(design)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NamedFunction, (self._reference, self._folder, self._key)
+
+    @functools.cached_property
+    def _function(self) -> RuleFunction:
+        return resolve(self._reference, self._folder, self._key)
 
 
 class Functions:
@@ -42,6 +63,8 @@ class Functions:
 def _allows(function: RuleFunction, design: Any, key: str) -> bool:
     try:
         answer = function(design)
+    except InputError:
+        raise
     except Exception as error:
         if isinstance(error, ArithmeticError) or "math domain" in str(error):
             return False  # as a formula that gives NaN

@@ -3,17 +3,18 @@
 import functools
 import time
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from raypso.algorithms.ordering import Array
 from raypso.errors import InputError
 from raypso.study.formula import Formula
-from raypso.study.formula_checks import FUNCTION
+from raypso.study.formula_checks import FUNCTION, names_function
 from raypso.study.rules.distance import YES_OR_NO
 from raypso.study.rules.excess import CELLS, Excess
 from raypso.study.rules.feasible_share import estimate_share
-from raypso.study.rules.functions import Functions, RuleFunction
+from raypso.study.rules.functions import Functions, NamedFunction, RuleFunction
 from raypso.study.rules.local_search import MOVES, LocalSearch
 from raypso.study.space import Space
 from raypso.text.decoding import printable
@@ -36,6 +37,7 @@ class Rules:
     """Points are in the unit cube. Nothing is computed, and no function is called, until it is used.
 
     `functions` are those of the `texts` that stand for one, in order. `guesses` are rows of values.
+    A function that a text names is looked for in `folder`.
     """
 
     def __init__(
@@ -45,13 +47,17 @@ class Rules:
         functions: Sequence[RuleFunction] = (),
         vector: bool = False,
         guesses: Array | None = None,
+        folder: Path = Path(),
     ) -> None:
         self._space, self._texts, self._guesses = space, list(texts), guesses
         given = iter(functions)
-        self._functions = Functions(
-            space, {at: next(given, None) for at, text in enumerate(texts) if text == FUNCTION}, vector
-        )
-        self._formulas = {at: Formula(text) for at, text in enumerate(texts) if text != FUNCTION}
+        called = {
+            at: next(given, None) if text == FUNCTION else NamedFunction(text, folder, f"problem.rules[{at}]")
+            for at, text in enumerate(texts)
+            if text == FUNCTION or names_function(text)
+        }
+        self._functions = Functions(space, called, vector)
+        self._formulas = {at: Formula(text) for at, text in enumerate(texts) if at not in called}
 
     @functools.cached_property
     def equalities(self) -> Array:
@@ -83,7 +89,7 @@ class Rules:
             set(np.compress(np.where(self.equalities, excess != 0, excess > 0), positions).tolist())
         )
         return [
-            f'"{printable(self._texts[at], 100)}"' if at in self._formulas else f"rules[{at}]"
+            f"rules[{at}]" if self._texts[at] == FUNCTION else f'"{printable(self._texts[at], 100)}"'
             for at in broken
         ]
 
