@@ -37,6 +37,7 @@ class Cause(enum.Enum):
 class Failure:
     error: str
     cause: Cause = Cause.ERROR
+    evidence: str = ""  # the simulator's lines that blame the machines
 
     @property
     def status(self) -> str:
@@ -45,11 +46,11 @@ class Failure:
 
 
 class EvaluationError(Exception):
-    """One evaluation failed. It is recorded, and the run goes on."""
+    """One evaluation failed. It is recorded, and the run goes on. `said`: a simulator's streams and logs."""
 
-    def __init__(self, message: str, cause: Cause = Cause.ERROR) -> None:
+    def __init__(self, message: str, cause: Cause = Cause.ERROR, said: Iterable[bytes] = ()) -> None:
         super().__init__(message)
-        self.cause = cause
+        self.cause, self.said = cause, said
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

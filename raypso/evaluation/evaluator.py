@@ -17,7 +17,7 @@ from raypso.evaluation import scratch, streams
 from raypso.evaluation.clock import awake
 from raypso.evaluation.command import Command
 from raypso.evaluation.context import Context, running
-from raypso.evaluation.diagnosis import cause_in
+from raypso.evaluation.diagnosis import diagnosed, logs_in, said_by
 from raypso.evaluation.job import Job, KeepFolders
 from raypso.evaluation.model import Model
 from raypso.evaluation.outputs import Attempt, clip, named, named_columns
@@ -124,11 +124,13 @@ class Evaluator:
             os.chdir(self._home)  # the last evaluation may have moved
             outputs = read(self._function(argument))
         except EvaluationError as error:
-            failure = Failure(clip(error), error.cause)
-        except SystemExit as error:
-            failure = Failure(clip(f"the objective exited: {describe(error)}"), Cause.CRASH)
-        except Exception as error:
-            failure = Failure(words := clip(describe(error)), cause_in(words) or Cause.ERROR)
+            failure = diagnosed(Failure(clip(error), error.cause), error.said)
+        except (Exception, SystemExit) as error:
+            failure = Failure(clip(describe(error)))
+            if isinstance(error, SystemExit):
+                failure = Failure(clip(f"the objective exited: {failure.error}"), Cause.CRASH)
+            logs = logs_in(context.workdir) if context.used_workdir else ()
+            failure = diagnosed(failure, itertools.chain(said_by(error), logs))
         finally:
             running.reset(token)
         seconds = clock() - began

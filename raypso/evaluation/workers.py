@@ -29,6 +29,7 @@ class Workers(abc.ABC):
         self.draining = False  # while it is set, running evaluations finish and no others start
         self.mean_seconds = 0.0  # of recent evaluations
         self.suspended: set[int] = set()  # these get only what `submit_to` gives them
+        self.ahead = 0  # points to keep in the backlog, for the next worker that is free
         self.load_error = ""  # why workers cannot be replaced at present
         self.backlog: deque[Job] = deque()
         self._succeeded = False
@@ -88,6 +89,9 @@ class Workers(abc.ABC):
     def submit(self, ids: Array, values: Array, scenarios: Sequence[Scenario] | None = None) -> None:
         """Each id comes back exactly once, whatever happens to it."""
         self.backlog.append(Job(ids, values, scenarios))
+
+    def dispatch(self) -> None:  # noqa: B027 - the caller's own process starts nothing until `poll`
+        """Start the backlog on the idle workers."""
 
     def collect(self, wait: float) -> Evaluated | None:
         replies = self.poll(wait)

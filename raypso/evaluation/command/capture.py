@@ -6,11 +6,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from raypso.errors import EvaluationError
+from raypso.evaluation.diagnosis import telling_lines
 from raypso.text.decoding import decode, wide_encoding
 
 KEPT_BYTES = 8 * 2**20  # the end of a stream
 MOST_BYTES = 8 * 2**30  # past this the program is stopped
 _BLOCK_BYTES = 2**16  # a multiple of every code unit, so dropping blocks keeps UTF-16 aligned
+_DIAGNOSED_BYTES = 2**27  # of a stream's start, which are searched for faults of the machines
 _OVERLAP = 1024
 _MOST_COMPLAINTS = 100
 _COMPLAINTS = (b"failed!", b") aborted")  # lines that count wherever they are
@@ -32,6 +34,7 @@ class Capture:
         }
         self._last_set: dict[str, bytes] = {}
         self._complaints: deque[bytes] = deque(maxlen=_MOST_COMPLAINTS)
+        self._telling: deque[bytes] = deque(maxlen=_MOST_COMPLAINTS)
 
     def add(self, chunk: bytes) -> None:
         self._open += chunk
@@ -53,6 +56,10 @@ class Capture:
         """The whole lines around the last place before `text()` that sets a watched name."""
         return decode(self._last_set.get(name, b""), [name]).partition("\n")[2].rpartition("\n")[0]
 
+    def for_diagnosis(self) -> bytes:
+        """What is kept, after the earlier lines that may speak of a fault of the machines."""
+        return b"\n".join((*self._telling, self._tail()))
+
     def save(self, path: Path) -> None:
         """Write what is kept, unless the program made a file of that name."""
         if path.exists() or not path.parent.exists():
@@ -69,6 +76,8 @@ class Capture:
         self.dropped += len(block)
         around = b"".join((self._before, block, self._blocks[0][:_OVERLAP]))
         self._before = block[-_OVERLAP:]
+        if self.dropped <= _DIAGNOSED_BYTES:
+            self._telling.extend(telling_lines(around))
         if any(word in around for word in _COMPLAINTS):
             lines = around.splitlines(keepends=True)[1:-1]
             self._complaints.extend(line for line in lines if any(word in line for word in _COMPLAINTS))

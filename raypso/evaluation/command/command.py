@@ -1,5 +1,6 @@
 """One evaluation of a simulator: write its deck, run its steps, and merge their outputs."""
 
+import itertools
 import json
 import os
 import re
@@ -21,7 +22,7 @@ from raypso.evaluation.command.results import ResultsFiles
 from raypso.evaluation.command.step import StepRun
 from raypso.evaluation.command.template import Placeholder, Sizes
 from raypso.evaluation.context import context, warn
-from raypso.evaluation.diagnosis import cause_in
+from raypso.evaluation.diagnosis import logs_in
 from raypso.study import limits
 from raypso.study.fields import plain
 from raypso.study.formula import Formula
@@ -154,8 +155,8 @@ class Command:
                 self._run(step, run, params, deadline and max(0.0, deadline - awake()), found, needed)
             except EvaluationError as error:
                 where = f"step {number}: " if len(self._steps) > 1 else ""
-                tail = run.output_tail()
-                raise EvaluationError(f"{where}{error}{tail}", cause_in(tail) or error.cause) from None
+                said = itertools.chain(run.streams(), logs_in(folder, self._deck.places))
+                raise EvaluationError(f"{where}{error}{run.output_tail()}", error.cause, said) from None
             finally:
                 run.save(f"-{number}" if number > 1 else "")
         conditional = any(step.when for step in self._steps)

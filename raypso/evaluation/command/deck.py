@@ -61,6 +61,11 @@ class Deck:
     def _with_stop(self) -> set[Path]:
         return {place for place in self.sources if stops.has_stop(self.text(place).decode("latin-1"))}
 
+    @property
+    def places(self) -> set[Path]:
+        """The files that a working folder starts with."""
+        return {*self.sources, *self._aliases, Path(PARAMS)}
+
     def add(self, place: Path, source: Path) -> None:
         if place not in self._written:
             self.sources[place] = source

@@ -55,6 +55,9 @@ class StepRun:
         self._stdout.save(self._folder / f"stdout{suffix}.txt")
         self._stderr.save(self._folder / f"stderr{suffix}.txt")
 
+    def streams(self) -> list[bytes]:
+        return [self._stdout.for_diagnosis(), self._stderr.for_diagnosis()]
+
     def output_tail(self) -> str:
         """The end of what it printed, which is where programs say why they failed."""
         for stream in (self._stderr, self._stdout):

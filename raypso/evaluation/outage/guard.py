@@ -3,6 +3,7 @@
 A later success on that worker is proof enough. After a streak of failures, or when the worker has nothing
 else to run, it is given a *control*: a design that is known to work. If two controls fail, the worker is set
 aside and its failures are run again, elsewhere or later. An *outage* is when every worker is set aside.
+A worker that is refused a licence needs no control: `Licences` parks it.
 """
 
 import math
@@ -18,6 +19,7 @@ import pyarrow.compute as pc
 from raypso.evaluation.job import Job
 from raypso.evaluation.outage.controls import CONTROLS, STREAK, Controls
 from raypso.evaluation.outage.incidents import Incidents
+from raypso.evaluation.outage.licences import Licences
 from raypso.evaluation.outage.retries import Held, RetryPolicy
 from raypso.evaluation.workers import Reply, Workers
 from raypso.store.columns import outputs_of, values_of
@@ -33,6 +35,7 @@ _ALWAYS_CONTROLLED = 8  # so many held failures get their control whatever the b
 _ABSENT_SECONDS = 30.0  # that failures wait for their lost worker's replacement
 _STARTING_SECONDS = 120.0  # that a run's first failures wait for workers that are still starting
 _NAMED_AFTER_SECONDS = 2.0  # until then, a worker that is set aside may be only the first of an outage
+_QUIET_SECONDS = 2.0, 60.0  # with no licence at all that go unmentioned: at first, and in a known shortage
 _MOST_STREAKS_BEGUN = 3  # a design that breaks this many workers is at fault itself
 
 
@@ -50,6 +53,8 @@ class _Health:
     next_try: float = math.inf
     since: float = math.inf  # when it was first seen to fail on its own, rather than in an outage
     error: str = ""
+    cause: str = ""  # for which it was set aside
+    began: float = 0.0  # when the evaluation that decided so did
     named: bool = False
     seen: float = 0.0  # when it was last up
 
@@ -69,6 +74,8 @@ class OutageGuard:
         self._health: defaultdict[int, _Health] = defaultdict(_Health)
         self._controls = Controls()
         self._policy = RetryPolicy()
+        self._licences = Licences(workers, self._policy, self._controls)
+        self._unvouched: list[Held] = []  # failures whose own worker cannot be tested
         self.incidents = Incidents(patience)
         self._finished: list[Evaluated] = []
         self._streak = 0  # over all workers
@@ -78,6 +85,10 @@ class OutageGuard:
     @property
     def _in_outage(self) -> bool:
         return self.incidents.began is not None
+
+    @property
+    def _has_trouble(self) -> bool:
+        return bool(self._health or self._unvouched or self.workers.load_error or self._licences.is_active)
 
     def remember(self, tables: Iterable[pa.Table], space: Space, scenarios: Scenarios | None) -> None:
         """Take as controls some successes in the tables of a run that is resumed."""
@@ -94,12 +105,12 @@ class OutageGuard:
     def collect(self, wait: float) -> Evaluated | None:
         """All that has finished and is not held back, waiting about this many seconds at most."""
         may_start = wait and not self.workers.draining
-        if may_start and (self._health or self.workers.load_error):
+        if may_start and self._has_trouble:
             self._check_workers(starved=True)
         if replies := self.workers.poll(0 if self._policy.charged else wait):
             for reply in replies:
                 (self._take_control if reply.job.control else self._take)(reply)
-            if may_start and self._health:
+            if may_start and self._has_trouble:
                 self._check_workers(starved=False)
         return self._release()
 
@@ -129,10 +140,11 @@ class OutageGuard:
         ids = batch.ids.tolist()
         self._controls.earn(len(ids))
         good = [row for row, id in enumerate(ids) if id not in batch.failures]
-        together = self._vectorized and good  # one call gave both, so its failures are the designs'
+        # One call gave both, so its failures are the designs'.
+        together = self._vectorized and good and not any(f.evidence for f in batch.failures.values())
         if good:
             self._finished.append(take(batch, good) if batch.failures and not together else batch)
-        in_doubt = batch.failures or self._health or self._policy.pending
+        in_doubt = batch.failures or self._has_trouble or self._policy.pending
         for row in range(len(ids)) if in_doubt else good[-1:]:
             if ids[row] not in batch.failures:
                 self._succeeded(reply, row)
@@ -146,17 +158,18 @@ class OutageGuard:
     def _succeeded(self, reply: Reply, row: int) -> None:
         batch = reply.batch
         self._policy.succeeded(int(batch.ids[row]))
+        self._licences.ran(int(batch.ids[row]))
         skipped = (batch.outputs[SKIPPED][row] or 0) if SKIPPED in batch.outputs else 0
         if self._controls.add(reply.job.part(row, row + 1), skipped):
             self._mark_healthy(reply.worker, batch.finished[row] - batch.started[row])
 
     def _hold(self, number: int, failure: Held) -> None:
+        if self._licences.is_refusal(failure):
+            return self._park(number, failure)
+        self._licences.ran(failure.id, failure)
         health = self._health[number]
-        health.name, health.node, health.seen = (
-            failure.batch.workers[0],
-            failure.batch.nodes[0],
-            self._clock(),
-        )
+        health.name, health.node = failure.batch.workers[0], failure.batch.nodes[0]
+        health.seen = self._clock()
         health.held.append(failure)
         health.streak += 1
         self._streak += 1
@@ -164,6 +177,12 @@ class OutageGuard:
             for each in self._health.values() if self._streak >= STREAK else [health]:
                 for held in each.held[-STREAK:]:
                     held.in_streak = True
+
+    def _park(self, number: int, refusal: Held) -> None:
+        self._unvouched += self._health.pop(number, _Health()).held
+        self._licences.refused(number, refusal, now := self._clock())
+        if self.workers.suspended.issuperset(self.workers.up):
+            self.incidents.outage(refusal.summary, now, _QUIET_SECONDS[self.incidents.has_shortage])
 
     def _take_control(self, reply: Reply) -> None:
         health = self._health[reply.worker]
@@ -173,6 +192,8 @@ class OutageGuard:
             self._mark_healthy(reply.worker, reply.batch.finished[0] - reply.batch.started[0])
             return
         failure = Held(reply.job, reply.batch, self.workers.mean_seconds)
+        if self._licences.is_refusal(failure):
+            return self._park(reply.worker, failure)
         self._policy.machines.add(failure.cause)
         health.failed_controls += 1
         if health.failed_controls >= CONTROLS or health.tries:
@@ -181,9 +202,15 @@ class OutageGuard:
     def _mark_healthy(self, number: int, seconds: float) -> None:
         """Put a worker back in service after a success that took this many seconds."""
         self._streak = 0
-        if not (self._health or self._in_outage):
+        if not (self._has_trouble or self._in_outage):
             return
-        health, now = self._health.pop(number, _Health()), self._clock()
+        health, now, licences = self._health.pop(number, _Health()), self._clock(), self._licences
+        if licences.granted(number, now - seconds):
+            self.incidents.shortage(licences.holders, licences.error)
+        if health.cause and any(
+            h.cause == health.cause and h.began > now - seconds for h in self._health.values()
+        ):
+            licences.shortages.add(health.cause)  # the fault moved to another worker while this one ran
         self.workers.suspended.discard(number)
         for failure in health.held:
             self._policy.decide(failure)
@@ -202,17 +229,23 @@ class OutageGuard:
         now, workers = self._clock(), self.workers
         if workers.load_error and not workers.up:
             self.incidents.outage(workers.load_error, now)
+        if self._unvouched and (in_service := set(workers.up) - workers.suspended):
+            successor = self._health[min(in_service)]  # which is tested instead
+            successor.held, successor.seen, self._unvouched = self._unvouched + successor.held, now, []
         for number, health in list(self._health.items()):
             if number in workers.up or health.testing:
                 health.seen = now
             elif now - health.seen > _ABSENT_SECONDS and workers.up:
-                self._hand_over(number)
+                workers.suspended.discard(number)
+                self._unvouched += self._health.pop(number).held
             if health.testing or number not in workers.idle:
                 continue
             if health.held:
                 self._examine(number, health, starved and not workers.backlog)
             elif health.tries and now >= health.next_try:
                 self._try_again(number, health)
+        if self._licences.is_active:
+            self._licences.tend(now, self.incidents.deadline, starved)
 
     def _examine(self, number: int, health: _Health, starved: bool) -> None:
         """Decide whether an idle worker's held failures call for a control, can wait, or are charged."""
@@ -246,6 +279,7 @@ class OutageGuard:
     def _ask_others(self, health: _Health) -> bool:
         """With no control yet, retry a worker's failures on untried workers. False if there are none."""
         untried = [number for number in self.workers.idle if number not in self._health]
+        untried = [number for number in untried if number not in self._licences.parked]
         for number in untried[: len(health.held)]:
             self.workers.submit_to(number, health.held.pop().job)
         self._asking_since = min(self._asking_since, now := self._clock())
@@ -273,6 +307,8 @@ class OutageGuard:
         health, now, workers = self._health[number], self._clock(), self.workers
         workers.suspended.add(number)
         self._policy.machines.add(evidence.cause)
+        if not health.tries:
+            health.cause, health.began = evidence.cause, now - evidence.seconds
         if health.held and not health.tries:
             first = health.held[0]
             self._streaks_begun[first.id] += 1
@@ -283,18 +319,12 @@ class OutageGuard:
         health.next_try = now + min(_FIRST_WAIT * _WAIT_GROWTH ** min(health.tries, 100), _LONGEST_WAIT)
         health.tries += 1
         if all(other in self._health and self._health[other].tries for other in workers.up):
-            health.next_try = min(health.next_try, self.incidents.outage(health.error, now))
+            self.incidents.outage(health.error, now)
+            health.next_try = min(health.next_try, self.incidents.deadline)
         elif not self._in_outage and now - health.since > _NAMED_AFTER_SECONDS:
             self._name(health)
         if health.tries == _RESTART_AFTER and number in workers.idle:
             workers.restart(number)
-
-    def _hand_over(self, number: int) -> None:
-        """Move the held failures of a worker that is gone for good to another, which is tested instead."""
-        self.workers.suspended.discard(number)
-        lost, successor = self._health.pop(number), self._health[next(iter(self.workers.up))]
-        successor.held += lost.held
-        successor.seen = self._clock()
 
     def _name(self, health: _Health) -> None:
         if not health.named:

@@ -1,6 +1,7 @@
-"""Telling the user of outages and of workers that are set aside, and ending a wait that is too long."""
+"""Telling the user of outages, of too few licences and of bad workers, and ending a wait that is too long."""
 
 import logging
+import math
 import time
 
 from raypso.text.showing import duration
@@ -9,6 +10,7 @@ log = logging.getLogger("raypso")
 
 _NAMED_PER_NODE = 3
 _MOST_KEPT = 50  # sentences
+_SHORTAGE = object()
 
 
 class Incidents:
@@ -18,7 +20,7 @@ class Incidents:
         self.notice = ""
         self.halted = ""
         self._patience = patience
-        self._sentences: dict[object, str] = {}  # by an outage's start, or a node's name
+        self._sentences: dict[object, str] = {}  # by an outage's start, a node's name, or _SHORTAGE
         self._set_aside: dict[str, list[str]] = {}  # the workers on each node
         self._error = ""
 
@@ -26,31 +28,50 @@ class Incidents:
     def sentences(self) -> list[str]:
         return list(self._sentences.values())[-_MOST_KEPT:]
 
-    def outage(self, error: str, now: float) -> float:
-        """No worker works. Returns the time at which the wait ends."""
-        if self.began is None:
-            self.began, self._error = now, error
-            self._sentences[now] = f"No evaluation has worked since {time.strftime('%H:%M:%S')}: {error}"
+    @property
+    def deadline(self) -> float:
+        """When the wait for the present outage ends."""
+        return math.inf if self.began is None else self.began + self._patience
+
+    def outage(self, error: str, now: float, quiet: float = 0) -> None:
+        """No worker works. That is said once it has lasted for `quiet` seconds."""
+        self.began = began = now if self.began is None else self.began
+        if began not in self._sentences and now >= min(began + quiet, self.deadline):
+            since, self._error = time.strftime("%H:%M:%S", time.localtime(time.time() - (now - began))), error
+            self._sentences[began] = f"No evaluation has worked since {since}: {error}"
             self.notice = (
                 f"No evaluation works at present, which is not the designs' fault: {error}. Nothing is "
                 f"charged while the run waits for up to {duration(self._patience)} (run.outage)."
             )
             if self._patience:
                 log.warning("%s", self.notice)
-        if now >= (end := self.began + self._patience):
+        if now >= self.deadline:
             self.notice = ""
             self.halted = (
                 f"stopped by an outage that outlasted run.outage = {self._patience:g} s: {error}. "
                 "Its failures were not charged, so fix the cause and resume"
             )
-        return end
 
     def outage_over(self, now: float) -> None:
-        if self.began is not None:
+        if self.began is not None and self.began in self._sentences:
             lasted = duration(now - self.began)
             self._sentences[self.began] = f"An outage of {lasted} was waited out, uncharged: {self._error}"
             log.warning("Evaluations work again, after %s.", lasted)
-            self.began, self.notice = None, ""
+        self.began, self.notice = None, ""
+
+    @property
+    def has_shortage(self) -> bool:
+        return _SHORTAGE in self._sentences
+
+    def shortage(self, holders: int, error: str) -> None:
+        """It is logged once. The sentence that is kept has the latest number."""
+        sentence = (
+            f"Too few licences for every worker: {holders} at a time got one. The others wait, and try again "
+            f"now and then, at no cost to the budget. The simulator said: {error}"
+        )
+        if not self.has_shortage:
+            log.warning("%s", sentence)
+        self._sentences[_SHORTAGE] = sentence
 
     def set_aside(self, worker: str, node: str, error: str) -> None:
         """A node with many bad workers is named once."""

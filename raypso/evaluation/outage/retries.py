@@ -24,17 +24,14 @@ class Held:
     def __post_init__(self) -> None:
         self.id = int(self.job.ids[0])
         failure = self.batch.failures[self.id]
-        status, self.error = failure.status, failure.error
-        lines = self.error.splitlines() or [""]
-        words = re.sub(r"[-+]?\d[\d.e+-]*", "#", f"{lines[0][:200]} {lines[-1][:200]}")
-        seconds = self.batch.finished[0] - self.batch.started[0]
-        self.cause = f"{status}{' early' if seconds < _EARLY * self.usual_seconds else ''}: {words}"
-        self.blames_machine = failure.cause in (Cause.LICENCE, Cause.MACHINE)
-
-    @property
-    def summary(self) -> str:
-        lines = self.error.strip().splitlines() or [""]
-        return lines[0] if len(lines) == 1 else f"{lines[0]} ({lines[-1].strip()})"
+        self.kind, self.seconds = failure.cause, float(self.batch.finished[0] - self.batch.started[0])
+        self.blames_machine = self.kind in (Cause.LICENCE, Cause.MACHINE)
+        first, *rest = failure.error.strip().splitlines() or [""]
+        why = (failure.evidence.splitlines() or rest[-1:] or [first])[0].strip()
+        self.summary = first if why in first else f"{first} ({why})"
+        early = " early" * (self.seconds < _EARLY * self.usual_seconds)
+        words = failure.evidence or f"{failure.status}{early}: {first[:200]} {why[:200]}"
+        self.cause = re.sub(r"[-+]?\d[\d.e+-]*", "#", words)  # the same for failures that are alike
 
 
 class RetryPolicy:

@@ -98,21 +98,26 @@ class Pool(Workers):
         return max(seconds, _EARLY_ALLOWANCE * (self._sent < _EARLY_POINTS))
 
     def room(self) -> int:
-        return max(0, self._available() - len(self.backlog)) * self._batch_size()
+        return max(0, self._available() + self.ahead - len(self.backlog)) * self._batch_size()
 
     def submit(self, ids: Array, values: Array, scenarios: Sequence[Scenario] | None = None) -> None:
         self._sent += len(ids)
         job, size = Job(ids, values, scenarios), math.ceil(len(ids) / max(1, self._available()))
         size = min(size, self._batch_size())
         self.backlog.extend(job.part(start, start + size) for start in range(0, len(ids), size))
-        self._dispatch()
+        self.dispatch()
 
     def submit_to(self, worker: int, job: Job) -> None:
         self._send(self._idle.pop(worker), job)
 
+    def dispatch(self) -> None:
+        while self.backlog and self._available():
+            number = next(number for number in self._idle if number not in self.suspended)
+            self._send(self._idle.pop(number), self.backlog.popleft())
+
     def poll(self, wait: float) -> list[Reply]:
         if wait:
-            self._dispatch()
+            self.dispatch()
             if (now := time.monotonic()) >= self._next_resize:
                 self._resize(now)
         with contextlib.suppress(queue.Empty):
@@ -174,11 +179,6 @@ class Pool(Workers):
             log.warning(
                 "No worker is up: they are still loading, or other work holds the cluster's resources."
             )
-
-    def _dispatch(self) -> None:
-        while self.backlog and self._available():
-            number = next(number for number in self._idle if number not in self.suspended)
-            self._send(self._idle.pop(number), self.backlog.popleft())
 
     def _send(self, worker: _Worker, job: Job) -> None:
         worker.job, worker.serial, worker.sent = job, next(self._serials), time.time()

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from raypso.errors import Cause, Failure
-from raypso.evaluation.diagnosis import cause_in
+from raypso.errors import Failure
+from raypso.evaluation.diagnosis import diagnosed
 from raypso.evaluation.outage import OutageGuard
 from raypso.evaluation.workers import Reply, Workers
 from raypso.study.evaluated import Evaluated
@@ -21,7 +21,7 @@ class Simulated(Workers):
         self._wave_seconds = wave_seconds  # between one worker's start and the next's
         self.now, self.runs, self.restarts = 0.0, Counter(), []
         self._count, self._design_error, self._fault, self._seconds = count, design_error, fault, seconds
-        self._running = {}
+        self._running, self.simulated_seconds = {}, 0.0
 
     @property
     def up(self):
@@ -36,22 +36,30 @@ class Simulated(Workers):
         return [worker for worker in self.up if worker not in self._running]
 
     def room(self):
-        return max(0, len(set(self.idle) - self.suspended) - len(self.backlog))
+        return max(0, len(set(self.idle) - self.suspended) + self.ahead - len(self.backlog))
 
     def submit(self, ids, values, scenarios=None):
         super().submit(ids, values, scenarios)
         self.backlog.extend(self.backlog.pop().singles())
-        self._dispatch()
+        self.dispatch()
+
+    @property
+    def simulating(self):
+        """How many evaluations met no fault, and are still running."""
+        return sum(
+            end - start > 2 * FAULT_SECONDS and end > self.now for end, start, *_ in self._running.values()
+        )
 
     def submit_to(self, worker, job):
         id, fault = int(job.ids[0]), self._fault(worker, self.now)
         self.runs["fault" if fault else "simulated"] += 1
         seconds = FAULT_SECONDS if fault else self._seconds * (1 + id * 7 % 10 / 20)
+        self.simulated_seconds += 0 if fault else seconds
         self._running[worker] = self.now + seconds, self.now, job, fault or self._design_error(id)
 
     def poll(self, wait):
         if wait:
-            self._dispatch()
+            self.dispatch()
         self.now = min([self.now + wait, *(end for end, *_ in self._running.values())])
         return [self._reply(worker) for worker, (end, *_) in list(self._running.items()) if end <= self.now]
 
@@ -64,7 +72,7 @@ class Simulated(Workers):
     def close(self):
         pass
 
-    def _dispatch(self):
+    def dispatch(self):
         for worker in self.idle:
             if self.backlog and worker not in self.suspended:
                 self.submit_to(worker, self.backlog.popleft())
@@ -73,12 +81,12 @@ class Simulated(Workers):
         end, start, job, error = self._running.pop(worker)
         node, times = f"node{worker // 8}", (np.array([start]), np.array([end]))
         batch = Evaluated(job.ids, np.zeros((1, 2)), {}, *times, [f"{node}:{worker}"], [node])
-        batch.failures = {int(job.ids[0]): Failure(error, cause_in(error) or Cause.ERROR)} if error else {}
+        batch.failures = {int(job.ids[0]): diagnosed(Failure(error), [error.encode()])} if error else {}
         self._time(batch)
         return Reply(worker, job, batch)
 
 
-def drive(workers, budget, slots, sync, patience=900):
+def drive(workers, budget, slots, sync, patience=900, tick=0.5):
     """The guard, and each evaluation's error or None, by id."""
     guard, errors, asked = OutageGuard(workers, patience, clock=lambda: workers.now), {}, 0
     while len(errors) < budget and not guard.incidents.halted:
@@ -86,10 +94,10 @@ def drive(workers, budget, slots, sync, patience=900):
         if (count := min(workers.room(), min(allowed, budget) - asked)) > 0:
             workers.submit(np.arange(asked, asked + count), np.zeros((count, 1)))
             asked += count
-        batch = guard.collect(0.5)
+        batch = guard.collect(tick)
         for id in batch.ids.tolist() if batch else ():
             assert id not in errors
             errors[id] = batch.failures[id].error if id in batch.failures else None
-        assert workers.now < 20_000, "it is stuck"
+        assert workers.now < 20_000 and workers.runs.total() < 4000, "it is stuck"
     assert guard.finish() is None
     return guard, errors

@@ -40,6 +40,12 @@ def model(x):
     return float(x @ x)
 
 
+def outage_in(folder, script, **settings):
+    """The result of a run whose simulator is this script, and which does not wait for an outage."""
+    (folder / "sim.sh").write_text(script)
+    return raypso.run(write_study(folder, STUDY.format(COMMAND, "outage = 0\nmax_evals = 4")), **settings)
+
+
 def statuses(run):
     return raypso.load(run).evaluations["status"].to_pylist()
 
@@ -170,3 +176,53 @@ def test_a_simulators_licence_server_goes_down_under_ray_workers(shared_ray, tmp
         disturbed = raypso.run(study, workers=2, particles=10)
     assert "Evaluations work again" in caplog.text
     assert essentials(disturbed) == essentials(raypso.run(study, particles=10))
+
+
+NO_LICENCE = 'echo "FlexNet Licensing error:-4,132"'
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        f"{NO_LICENCE}; echo job aborted >&2; exit 1",
+        f"{NO_LICENCE} >&2; seq 50 >&2",
+        f"seq 40000; {NO_LICENCE}; yes $(seq 300) | head -c 9000000; exit 1",
+        f"mkdir out; ({NO_LICENCE}; seq 50) > out/sim.lis; echo see the log >&2; exit 1",
+        f"{NO_LICENCE} | iconv -t utf-16 > sim.log",
+    ],
+    ids=["stdout", "exit 0", "dropped part", "log", "utf-16"],
+)
+def test_a_licence_message_is_found_wherever_the_simulator_puts_it(tmp_path, script):
+    result = outage_in(tmp_path, script)
+    assert (result.nfev, result.success) == (0, False)
+    assert "outage" in result.message and "FlexNet Licensing error:-4,132" in result.message
+
+
+def test_a_licence_message_in_the_deck_is_no_outage(tmp_path):
+    assert outage_in(tmp_path, f"false && {NO_LICENCE}; exit 1").nfev == 4
+
+
+@pytest.mark.parametrize("where", ["captured", "cause", "workdir"])
+def test_a_python_objective_passes_on_what_its_simulator_said(where):
+    def wrapper(x):
+        if where == "workdir":
+            (raypso.context().workdir / "run.log").write_text("ERROR: no license for feature SIM")
+            raise ValueError("no result")
+        try:
+            subprocess.run("sh", input=f"{NO_LICENCE}; exit 1", text=True, check=True, capture_output=True)
+        except subprocess.CalledProcessError as error:
+            raise error if where == "captured" else ValueError("no result") from error
+
+    assert raypso.minimize(wrapper, BOX, workers=0, outage=0, **SYNC).nfev == 0
+
+
+@pytest.mark.slow
+def test_three_workers_share_one_token(shared_ray, tmp_path, caplog):
+    (tmp_path / "sim.sh").write_text(
+        f'mkdir "{tmp_path}/token" 2>/dev/null || {{ {NO_LICENCE}; exit 1; }}\n'
+        f'sleep 0.1; echo value = $(($1 * $2)); rmdir "{tmp_path}/token"'
+    )
+    study = write_study(tmp_path, STUDY.format(COMMAND, "max_evals = 40"))
+    result = raypso.run(study, workers=3, particles=10)
+    assert result.evaluations["status"].to_pylist() == ["ok"] * 40
+    assert "set aside" not in caplog.text and caplog.text.count("Too few licences") <= 1
