@@ -17,7 +17,7 @@ _BAD_STATUS = re.compile(
     r"|candidate|invalid|skipped|unsuccessful|not|false|bad|nok)\b"
 )
 _GOOD_STATUS = re.compile(
-    r"ok(?:ay)?|completed?|succe\w+|converged|done|finished|terminated|pass(?:ed)?|good"
+    r"\b(?:ok(?:ay)?|completed?|succe\w+|converged|done|finished|terminated|pass(?:ed)?|good)\b"
 )
 _STATUS = re.compile(r"(?:.* )?(?:status|state)|result|outcome|convergence")
 # Headings of flags, each with the cells that mean a failure.
@@ -39,7 +39,7 @@ def unfinished(columns: Sequence[Column]) -> Iterator[int]:
         words = set(cells) - {""}
         if _STATUS.fullmatch(heading):
             has_good = any(map(_GOOD_STATUS.fullmatch, words))  # then any other word is a doubt
-            bad = {w for w in words if _BAD_STATUS.search(w) or (has_good and not _GOOD_STATUS.match(w))}
+            bad = {w for w in words if _BAD_STATUS.search(w) or (has_good and not _GOOD_STATUS.search(w))}
         else:
             bad = {word for word in words if re.fullmatch(_flag(column) or _UNFINISHED, word)}
         yield from (row for row, cell in enumerate(cells) if cell in bad)

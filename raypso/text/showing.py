@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_SHOWN_ELEMENTS = 60
+_SHOWN_ELEMENTS, _SHOWN_OF_A_CURVE = 60, 4  # all of a vector up to this long, and the start of a longer one
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
 # Not dB, % or pu; nor MW or µm, which have a prefix; nor m², where one would be squared too.
 _TAKES_PREFIX = re.compile(
@@ -25,7 +25,7 @@ def shown(value: Any, unit: str = "", digits: int = 8) -> str:
     if isinstance(value, list):
         more = [f"... {len(value)} in all"] if len(value) > _SHOWN_ELEMENTS else []
         each = unit if takes_prefix(unit) else ""
-        items = [shown(item, each, digits) for item in value[:_SHOWN_ELEMENTS]]
+        items = [shown(item, each, digits) for item in value[: _SHOWN_OF_A_CURVE if more else None]]
         return f"[{', '.join([*items, *more])}] {'' if each else plain_text(unit)}".rstrip()
     if isinstance(value, bool):
         text = str(value).lower()

@@ -19,6 +19,7 @@ from raypso.text.units import is_unit, power_of_ten, scaled
 FORMULA_START = r"[-=+@\t\r]"  # a spreadsheet runs such text, unless an apostrophe comes before it
 
 _WITH_UNIT = re.compile(r"(.+?)(?: ?\(([^()]+)\)| \[([^\[\]]+)\]|\[([^\[\]\d]+)\]| / (.+))")
+_BRACKETS = str.maketrans("（）［］", "()[]")
 _NO_UNIT = re.compile(r"[(\[]?(?:[-–—]*|units?:?|text|string|n/a)[)\]]?", re.IGNORECASE)
 _UNITS_SHOW_IN = 20  # rows
 
@@ -35,7 +36,7 @@ class Column:
 
     def __post_init__(self) -> None:
         self._unit_below = self.unit
-        parts = _WITH_UNIT.fullmatch(self.heading)
+        parts = _WITH_UNIT.fullmatch(self.heading.translate(_BRACKETS))
         self.name, self.unit = filter(None, parts.groups()) if parts else (self.heading, self.unit)
 
     @property
@@ -65,7 +66,7 @@ class Column:
         try:
             is_plain = self.decimal != "," and isinstance(self.cells[0], str)
             return scaled(np.array(list(map(float, self.cells))), self.power) if is_plain else None
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, IndexError):
             return None
 
     def each(self, read: Callable[[Any], Any]) -> list[Any]:
