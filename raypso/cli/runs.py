@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("study", type=PATH)
 @click.option("--out", type=PATH, help="The run directory. By default a new one under runs/.")
+@click.option("--max-evals", type=int, help="The budget of evaluations, in place of the study's.")
 @from_option
 @workers_option
 @address_option
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 def run(
     study: Path,
     out: Path | None,
+    max_evals: int | None,
     history: list[str],
     workers: int | None,
     address: str | None,
@@ -46,7 +48,8 @@ def run(
     """Optimise a study."""
     from raypso.study.loading import load_study
 
-    loaded = load_study(study, overrides(assignments, workers=workers, history=history or None))
+    changes = overrides(assignments, workers=workers, max_evals=max_evals, history=history or None)
+    loaded = load_study(study, changes)
     _drive(loaded, out or fresh_run_dir(study), address, as_json, new=True)
 
 
