@@ -29,6 +29,7 @@ class Cause(enum.Enum):
     CRASH = "crashed"
     TIMEOUT = "timeout"
     MISMATCH = "mismatch"  # the outputs are not those that the study asks for
+    VECTOR = "vector"  # an objective is several numbers
     LICENCE = "licence"  # the simulator says that it got none
     MACHINE = "machine"  # it speaks of a full disk, or a server that cannot be reached
 

@@ -20,7 +20,7 @@ log = logging.getLogger("raypso")
 
 KEYS = {
     **{key: f"run.{key}" for key in Run.model_fields},
-    **{key: f"problem.{key}" for key in ("rules", "noisy", "vectorized", "minimize", "maximize")},
+    **{key: f"problem.{key}" for key in ("rules", "files", "noisy", "vectorized", "minimize", "maximize")},
     **{
         key: key
         for key in ("constraints", "derived", "units", "scenarios", "algorithm", "islands", "cluster")

@@ -17,7 +17,7 @@ from raypso.driver.past.history import with_past_guesses
 from raypso.driver.progress import Progress, in_user_terms
 from raypso.driver.recovery import recover
 from raypso.driver.search.population import check_population, default_particles, seeded
-from raypso.errors import EvaluationError, InputError
+from raypso.errors import Cause, EvaluationError, InputError
 from raypso.evaluation.outputs import as_columns, named, named_columns
 from raypso.store.log import EvaluationLog
 from raypso.study.evaluated import Evaluated
@@ -146,4 +146,6 @@ class Optimizer:
         except EvaluationError as error:
             raise InputError(f"tell: {error}") from None
         score = self._study.scorer.judge(outputs, values, self._search.scenarios_of(ids))
+        for failure in (each for each in score.failures.values() if each.cause is Cause.VECTOR):
+            raise InputError(f"tell: {failure.error}")
         return Evaluated.of(ids, score, started, np.full(count, time.time()))

@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pyarrow as pa
 from raypso.api.result import Result
 from raypso.api.runs import drive
 from raypso.driver.loop import Hooks
+from raypso.driver.past.fingerprint import edits_since
 from raypso.errors import InputError, RaypsoError
 from raypso.evaluation.inputs import checksums
 from raypso.store import format
@@ -20,8 +21,10 @@ from raypso.store.columns import concatenate, outputs_of
 from raypso.store.designs import design_row, scenario_table, worst_cases
 from raypso.store.directory import read_status
 from raypso.store.manifest import UNSAVED, recorded_settings
+from raypso.store.provenance import listed
 from raypso.store.verification import RUNS, write_verification
 from raypso.store.yields import yield_of
+from raypso.study.changes import amended
 from raypso.study.evaluated import first_row
 from raypso.study.guesses import encode
 from raypso.study.loading import override, validate
@@ -55,16 +58,33 @@ def verify(
         study = study.changed({"run.workers": None})
     folder = _folder_for(study, best.run_dir / RUNS)
     new = not (folder / format.STUDY).exists()
-    result, signal = drive(study, folder, address, Hooks(on_progress=on_progress), new)
+    changes, edited = sorted(key for key in overrides if not key.startswith(_NOT_CHANGES)), _edits(best)
+    hooks = Hooks(on_progress=on_progress, same_model=None if changes or edited else best._log)
+    result, signal = drive(study, folder, address, hooks, new)
     if result.nfev < len(study.scenarios or ()):
         if signal:
             return signal
         raise RaypsoError(f"the verification in {folder} is incomplete: {result.message}")
     rows = concatenate(list(result._tables()))
-    changes = sorted(key for key in overrides if not key.startswith(_NOT_CHANGES))
-    verdict = {"design": best._id, "changes": changes, "run_dir": str(folder)} | _verdict(study, rows)
+    verdict = {"design": best._id, "changes": changes, "edited": edited, "run_dir": str(folder)}
+    verdict |= _verdict(study, rows) | {"warnings": [*_of_edits(best._study, edited), *result.warnings]}
     write_verification(best.run_dir, verdict)
     return Verification(result, rows, verdict)
+
+
+def _edits(best: Result) -> list[str]:
+    """The inputs that have changed since the run last started."""
+    with blaming(best._study.file):
+        return edits_since(best._log.provenance, best._study, checksums(best._study))
+
+
+def _of_edits(recorded: Study, edited: list[str]) -> Iterator[str]:
+    if edited:
+        yield f"{listed(edited)} changed since the run, so this is not the model that it was optimised on."
+    try:
+        amended(recorded, None, {})
+    except InputError:
+        yield "The study was edited since the run. This verifies the run's own: change a setting with --set."
 
 
 def _study_of(recorded: Study, params: Mapping[str, Any], overrides: Mapping[str, Any]) -> Study:
@@ -87,9 +107,9 @@ def _study_of(recorded: Study, params: Mapping[str, Any], overrides: Mapping[str
     for name in (name for name, value in settings.problem.args.items() if value == UNSAVED):
         raise InputError(f"problem.args.{name} could not be saved. Give it with --set.")
     same_list = not {"scenarios", "scenarios.list"} & overrides.keys()
-    listed = recorded.scenarios.listed if recorded.scenarios and same_list else None
+    entries = recorded.scenarios.listed if recorded.scenarios and same_list else None
     source: dict[str, Any] = {"file": recorded.file, "document": recorded.document, "vector": recorded.vector}
-    study = resolve_study(settings, recorded.folder, listed=listed, **source)
+    study = resolve_study(settings, recorded.folder, listed=entries, **source)
     space = study.space
     searched = [name for name, span in space.spans.items() if space.free[span].any() and name in params]
     guess = encode(space, {name: params[name] for name in searched}, "the best design")

@@ -81,7 +81,7 @@ def verification(found: "Verification") -> str:
         lines += [
             "It holds in every scenario." if verdict["feasible"] else "It does NOT hold in every scenario."
         ]
-    lines += [f"Warning: {plain_text(warning)}" for warning in result.warnings]
+    lines += [f"Warning: {plain_text(warning)}" for warning in verdict["warnings"]]
     return "\n".join([*lines, plain_text(f"The evaluations are in {verdict['run_dir']}.")])
 
 

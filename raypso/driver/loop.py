@@ -32,6 +32,7 @@ _REPORT_SECONDS = 0.5
 class Hooks:
     each_generation: Callable[["Driver"], bool] | None = None  # true stops the run
     on_progress: Callable[[Progress], None] | None = None
+    same_model: EvaluationLog | None = None  # another run's, whose successes tell an outage from the start
 
 
 class Driver:
@@ -123,6 +124,8 @@ class Driver:
                 if len(ids):
                     workers.submit(ids, values, search.scenarios_of(ids))
             self._record(guard.collect(WAIT_SECONDS))
+            if self._recorder and not self.signals.received:
+                self._recorder.hold(guard.held(), search)
             now = time.monotonic()
             if search.out or search.incumbent.count > self._at_start[0]:  # start-up is not charged
                 search.budget.seconds += now - last

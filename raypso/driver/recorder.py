@@ -5,7 +5,7 @@ import dataclasses
 import json
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pyarrow as pa
@@ -19,10 +19,12 @@ from raypso.store import format
 from raypso.store.checkpoints import Checkpoints
 from raypso.store.directory import lost_rows, read_status, write_status
 from raypso.store.files import FULL
+from raypso.store.held import HeldRows
 from raypso.store.journal import Journal
 from raypso.store.lock import holder_of
 from raypso.store.manifest import read_manifest, read_provenance, write_manifest
-from raypso.store.rows import Entry
+from raypso.store.rows import Entry, Rows
+from raypso.study.evaluated import Evaluated
 from raypso.study.study import Study
 from raypso.text.showing import shown
 
@@ -42,6 +44,7 @@ class Recorder:
         self.is_new = not (root / format.STUDY).exists()
         self.journal = Journal(study, root, None if self.is_new else read_provenance(root))
         self.checkpoints = Checkpoints(root)
+        self.held, self._held_rows = HeldRows(root), Rows(study)
         self._holder = holder_of(root)
         self._search: Search | None = None
         self._saved_rows = -1
@@ -70,6 +73,8 @@ class Recorder:
 
     def append(self, entry: Entry) -> None:
         self._watch()
+        if self.journal.provenance.note_data_files(entry.evaluated.data_files):
+            self.record_study()
         with self.writing():
             try:
                 self.journal.append(entry)
@@ -77,6 +82,14 @@ class Recorder:
                 self.checkpoints.prune(1)
                 self.journal.append(entry)
                 raise
+            self.held.remove(entry.evaluated.ids.tolist())
+
+    def hold(self, failures: Mapping[int, Evaluated], search: Search) -> None:
+        """Keep just these failures beside the journal, for a resume."""
+        with self.writing():
+            self.held.remove(self.held.ids - failures.keys())
+        for id in failures.keys() - self.held.ids:
+            self.held.add(id, self._held_rows.batch(search.entry(failures[id])))
 
     def save_if_due(self, search: Search, progress: Progress | None) -> None:
         """Write the status if one is given, and a checkpoint if one is due."""

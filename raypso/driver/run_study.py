@@ -5,6 +5,7 @@ import signal
 from pathlib import Path
 
 from raypso.driver.growth import Growth, can_grow, start_workers
+from raypso.driver.held import take_up_held
 from raypso.driver.loop import Driver, Hooks
 from raypso.driver.past import start
 from raypso.driver.past.rerun import Rerun
@@ -47,6 +48,7 @@ def run_study(
             with blaming(study.file), Resources(study, address, signals) as resources:
                 recorder = Recorder(study, root) if root else None
                 log = recorder.journal if recorder else EvaluationLog(study)
+                resources.logs += filter(None, [log, hooks.same_model])
                 if new:
                     start.load_history(log)
                 return _drive(log, recorder, resources, signals, hooks, retry_failed)
@@ -67,6 +69,8 @@ def _drive(
     log.study = _with_swarm_size(log.study, recorder, resources)
     rerun, is_settled = Rerun(log, recorder, resources, signals), False
     with contextlib.suppress(KeyboardInterrupt):
+        if recorder:
+            take_up_held(recorder, resources, signals)
         start.settle(rerun, resources.checksums, retry_failed)
         is_settled = True
     search = recorder.open() if recorder else recover(log.study, log)
@@ -79,7 +83,6 @@ def _drive(
     elif not (search.ending() or signals.received):
         with contextlib.suppress(KeyboardInterrupt):
             guard = start_workers(resources, search, recorder is not None)
-            guard.remember(log.tables(), log.study.space, log.study.scenarios)
     driver.run(guard, growth)
     return driver
 

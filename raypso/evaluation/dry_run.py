@@ -39,7 +39,7 @@ def dry_run(study: Study, values: Array, count: int) -> Iterator[Evaluated]:
         for id in range(count):
             job = Job(np.array([id]), values[None], scenarios and scenarios[id : id + 1])
             (result,) = evaluate(job, workers)
-            if (failure := result.failures.get(0)) and failure.cause is Cause.MISMATCH:
+            if (failure := result.failures.get(0)) and failure.cause in (Cause.MISMATCH, Cause.VECTOR):
                 raise InputError(failure.error)
             yield result
 

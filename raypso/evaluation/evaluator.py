@@ -1,5 +1,6 @@
 """Calls the objective on a batch of points, in whichever process that is."""
 
+import contextlib
 import copy
 import functools
 import itertools
@@ -21,6 +22,7 @@ from raypso.evaluation.diagnosis import diagnosed, logs_in, said_by
 from raypso.evaluation.job import Job, KeepFolders
 from raypso.evaluation.model import Model
 from raypso.evaluation.outputs import Attempt, clip, named, named_columns
+from raypso.evaluation.python.data_files import DataFiles
 from raypso.study.evaluated import Evaluated, join
 from raypso.study.goal import UNNAMED_OUTPUT
 from raypso.study.references import describe
@@ -43,6 +45,7 @@ class Evaluator:
         self._bare = model.goal.objectives if len(model.goal.objectives) > 1 else [UNNAMED_OUTPUT]
         self._named = functools.partial(named, bare=self._bare, goal=model.goal)
         self._inner = ""
+        self._data: DataFiles | None = None
         os.chdir(self._home)
         self._function: Callable[[Any], Any]
         if isinstance(model.objective, Command):
@@ -50,7 +53,9 @@ class Evaluator:
             self._function, self._inner = model.objective, model.objective.inner
             scratch.set_inner(folder, self._inner)
         else:
-            self._function = model.objective.build()
+            self._data = DataFiles(model.folder, folder.stat().st_mtime_ns, model.objective.named_data())
+            with self._data:
+                self._function = model.objective.build()
 
     def evaluate(self, job: Job, keep: KeepFolders) -> Evaluated:
         """Evaluate a job's points in order, until they are done or SLICE_SECONDS have passed."""
@@ -66,6 +71,7 @@ class Evaluator:
                 kept = keep.best is not None and not better(keep.best, batch.outcomes[batch.ids == id][0])
             if archive := scratch.take_folder(self._scratch, id, kept and not job.control):
                 batch.folders[id] = archive
+        batch.data_files = dict(self._data.checksums) if self._data else {}
         return batch
 
     def _in_turn(self, job: Job) -> Evaluated:
@@ -122,7 +128,8 @@ class Evaluator:
         token, started, began = running.set(context), time.time(), clock()
         try:
             os.chdir(self._home)  # the last evaluation may have moved
-            outputs = read(self._function(argument))
+            with self._data or contextlib.nullcontext():
+                outputs = read(self._function(argument))
         except EvaluationError as error:
             failure = diagnosed(Failure(clip(error), error.cause), error.said)
         except (Exception, SystemExit) as error:
@@ -138,6 +145,8 @@ class Evaluator:
             failure = Failure(f"it ran past the timeout of {self._timeout:g} s", Cause.TIMEOUT)
         if context.used_workdir and context.id not in self._used_folders:
             self._used_folders.append(context.id)
+        for name in self._data.look() if self._data else ():
+            context.warnings.append(f"{name} changed during the run, so earlier results are of other data.")
         warnings = clip("\n".join(context.warnings + self.warnings))
         return Attempt(context.id, started, started + seconds, outputs, failure, warnings)
 

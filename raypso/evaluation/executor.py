@@ -28,10 +28,13 @@ class Stop(Protocol):
 
 
 def evaluate(
-    job: Job, workers: Workers, guard: OutageGuard | None = None, stop: Stop | None = None
+    job: Job, workers: Workers, guard: OutageGuard | None = None, stop: Stop | None = None, sent: int = 0
 ) -> Iterator[Evaluated]:
-    """Each evaluation of the job, as it finishes. A request to stop raises KeyboardInterrupt."""
-    source, sent, left = guard or workers, 0, len(job)
+    """Each evaluation of the job, as it finishes. A request to stop raises KeyboardInterrupt.
+
+    The first `sent` are with the guard already.
+    """
+    source, left = guard or workers, len(job)
     while left:
         if stop:
             stop.poll()

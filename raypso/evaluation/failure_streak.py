@@ -21,6 +21,7 @@ class FailureStreak:
         self._particles = particles
         self._streak = 0
         self._lacking = 0  # failures in it for want of an output that the study names
+        self._vector = ""  # the error of one whose objective was a vector
 
     def note(self, batch: Evaluated) -> None:
         for id, failure in batch.failures.items():
@@ -30,6 +31,7 @@ class FailureStreak:
                 self.first_error = failure.error
             self._streak += 1
             self._lacking += failure.cause is Cause.MISMATCH
+            self._vector = failure.error if failure.cause is Cause.VECTOR else self._vector
         if len(batch.failures) < len(batch.ids):
             self._streak = self._lacking = 0
 
@@ -39,7 +41,9 @@ class FailureStreak:
         return None
 
     def refuse_misnamed_output(self, last: bool) -> None:
-        """With no success so far, raise if every failure lacked an output. `last`: the run is over."""
+        """With no success so far, raise if the outputs do not fit the study. `last`: the run is over."""
+        if self._vector:
+            raise InputError(self._vector)
         if self._lacking == self._streak > 0 and (
             last or self._lacking >= _MISNAMED_GENERATIONS * self._particles
         ):

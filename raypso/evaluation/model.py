@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from raypso.evaluation.command import Command, Request
+from raypso.evaluation.command.deck import listed_files
 from raypso.evaluation.job import Job
 from raypso.evaluation.outputs import Attempt, as_columns
 from raypso.evaluation.python.function import Function
@@ -72,7 +73,8 @@ def objective_of(study: Study) -> Command | Function:
     problem = study.settings.problem
     if not problem.commands:
         target = study.function if study.function is not None else problem.objective or UNNAMED
-        return Function(target, problem.args, study.folder)
+        data = listed_files(study.folder.resolve(), problem.files, "problem.files")
+        return Function(target, problem.args, study.folder, data)
     sizes = {name: variable.size for name, variable in study.space.variables.items()}
     if study.scenarios:
         nominal = study.scenarios[0].values

@@ -14,6 +14,7 @@ from raypso.evaluation.pool.child import ChildBackend
 from raypso.evaluation.pool.payload import Payload
 from raypso.evaluation.pool.pool import Pool
 from raypso.evaluation.workers import Workers
+from raypso.store.log import EvaluationLog
 from raypso.study import limits
 from raypso.study.study import Study
 
@@ -33,6 +34,7 @@ class Resources(contextlib.ExitStack):
         self._guard: OutageGuard | None = None
         self.pool: Pool | None = None  # of Ray actors
         self.spare_workers = 0  # asked for beyond the swarm's size, so that an autoscaler sees demand
+        self.logs: list[EvaluationLog] = []  # whose successes can serve as controls
         self.checksums = checksums_of(self._model.objective)
 
     def count(self) -> int:
@@ -50,6 +52,8 @@ class Resources(contextlib.ExitStack):
                 workers = self.pool = Pool(self._model, self._backend, size, self._run.retries)
             self.callback(workers.close)
             self._guard = OutageGuard(workers, self._run.outage, self._model.vectorized)
+        for log in self.logs:
+            self._guard.remember(log)
         if self.pool:
             self.pool.slots, self._backend.most = size, size + self.spare_workers
         return self._guard

@@ -8,6 +8,7 @@ from pathlib import Path
 from raypso.errors import EvaluationError, InputError
 
 HELD_BYTES = 128 * 2**20  # over all files; every worker holds them in memory
+SEEN = "seen:"  # starts the checksum of a file that the study does not name, but that its objective read
 
 
 class InputFile:
@@ -16,7 +17,7 @@ class InputFile:
     def __init__(self, path: Path, hold: bool = True) -> None:
         self.path = path
         try:
-            self._stamp = _stamp(path)
+            self._stamp = stamp(path)
             self.executable = os.access(path, os.X_OK)
             self.data = path.read_bytes() if hold else None
             self.digest = digest(self.data) if self.data is not None else _file_digest(path)
@@ -26,11 +27,11 @@ class InputFile:
     def unchanged(self) -> bool:
         """Whether the file on this machine still has these bytes."""
         try:
-            if (stamp := _stamp(self.path)) != self._stamp and _file_digest(self.path) != self.digest:
+            if (now := stamp(self.path)) != self._stamp and _file_digest(self.path) != self.digest:
                 return False
         except OSError:
             return False
-        self._stamp = stamp
+        self._stamp = now
         return True
 
     def write(self, target: Path) -> None:
@@ -77,6 +78,15 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
+def data_checksum(path: Path) -> str:
+    """Each worker takes it, so a large file is known by its size and time alone."""
+    try:
+        size, modified, *_ = stamp(path)
+        return SEEN + (_file_digest(path) if size <= HELD_BYTES else f"{size} {modified}")
+    except OSError:
+        return SEEN
+
+
 def make_executable(path: Path) -> None:
     path.chmod(path.stat().st_mode | 0o100)
 
@@ -86,6 +96,6 @@ def _file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _stamp(path: Path) -> tuple[int, ...]:
+def stamp(path: Path) -> tuple[int, ...]:
     status = path.stat()
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino

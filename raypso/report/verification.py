@@ -19,7 +19,8 @@ def verdict(result: Result) -> dict[str, Any]:
 def sentence(result: Result) -> str:
     if not (found := verdict(result)):
         return ""
-    changed = f", with {', '.join(found['changes'])} changed" if found["changes"] else ""
+    names = [*found["changes"], *found.get("edited", ())]
+    changed = f", with {', '.join(names)} changed" if names else ""
     if not found["samples"]:
         holds = "holds" if found["feasible"] else "does NOT hold"
         return f"Simulated again by raypso verify{changed}: the best design {holds}."

@@ -43,7 +43,7 @@ def claimed(path: Path, new: bool) -> Iterator[Path]:
 def discard_if_unused(root: Path) -> None:
     """Clear away a run that never evaluated anything, so that it can be started again once mended."""
     if is_held_here(root) and not numbered(root / format.JOURNAL):
-        for name in (format.JOURNAL, format.CHECKPOINTS):
+        for name in (format.JOURNAL, format.CHECKPOINTS, format.HELD):
             shutil.rmtree(root / name, ignore_errors=True)
         with contextlib.suppress(OSError):  # Windows keeps the lock file while it is open
             for name in (format.STUDY, format.STATUS, format.PAST, format.STOP, format.LOCK):

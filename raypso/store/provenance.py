@@ -87,6 +87,13 @@ class Provenance:
             models[max(0, version.row - first) :] = version.model
         return models
 
+    def note_data_files(self, read: Checksums) -> bool:
+        """Add the files that the objective was seen to read to the present inputs. False if none is new."""
+        if not self.versions or read.keys() <= self.versions[-1].checksums.keys():
+            return False
+        self.versions[-1].checksums = read | self.versions[-1].checksums
+        return True
+
     def trusted_sources(self) -> list[str]:
         return [source.name for source in self.sources if source.model == self.model]
 

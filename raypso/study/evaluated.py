@@ -24,6 +24,9 @@ class Evaluated:
     failures: dict[int, Failure] = field(default_factory=dict)  # by id
     folders: dict[int, bytes] = field(default_factory=dict)  # id: its working folder, as a tar archive
     warnings: dict[int, str] = field(default_factory=dict)  # id: its warnings, one on each line
+    data_files: dict[str, str] = field(
+        default_factory=dict
+    )  # the checksums of all that its workers have read
 
     @classmethod
     def of(
@@ -55,6 +58,7 @@ def join(batches: Sequence[Evaluated]) -> Evaluated:
         {id: failure for batch in batches for id, failure in batch.failures.items()},
         {id: folder for batch in batches for id, folder in batch.folders.items()},
         {id: warning for batch in batches for id, warning in batch.warnings.items()},
+        {name: checksum for batch in batches for name, checksum in batch.data_files.items()},
     )
 
 
@@ -70,7 +74,7 @@ def take(batch: Evaluated, rows: Sequence[int]) -> Evaluated:
 
     outputs = {name: kept(column) for name, column in batch.outputs.items()}
     others = {f.name: kept(getattr(batch, f.name)) for f in fields(batch) if f.name != "outputs"}
-    return Evaluated(outputs=outputs, **others)
+    return Evaluated(outputs=outputs, **others | {"data_files": batch.data_files})
 
 
 def without_failures(batch: Evaluated) -> Evaluated:

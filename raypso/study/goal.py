@@ -204,6 +204,13 @@ class Goal:
         skipped = self._skips and bool(outputs.get(SKIPPED))
         if not outputs:
             raise _Unusable("the objective gave no value")
+        for name in self.objectives:
+            if isinstance(value := outputs.get(name), list) and len(value) > 1:
+                raise _Unusable(
+                    f"the objective {name} is a vector of {len(value):,} numbers, but must be one. Reduce "
+                    "it, as by a sum or a maximum, or name an output for each of several objectives",
+                    Cause.VECTOR,
+                )
         for name, key in () if skipped else self.keys.items():
             if name + REAL in outputs and key.startswith("derived."):
                 continue

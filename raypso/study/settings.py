@@ -33,7 +33,7 @@ from raypso.study.variables import Variable
 DEFAULT_MAX_EVALS = 1000
 DEFAULT_OUTAGE_SECONDS = 900
 
-_COMMAND_KEYS = ("templates", "files", "results", "outputs", "repeated")
+_COMMAND_KEYS = ("templates", "results", "outputs", "repeated")
 
 
 def split_args(args: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
@@ -93,7 +93,7 @@ class Problem(Table):
     templates: Names = []
     """Files copied to each evaluation's folder with {{name}} filled in."""
     files: Names = []
-    """Files or folders copied as they are."""
+    """Files or folders copied as they are; with an objective, data that it reads."""
     results: str | list[str] | None = None
     """The file or the files in which the command leaves its outputs."""
     outputs: dict[str, str] = {}

@@ -123,3 +123,17 @@ def test_a_run_with_no_verified_design_has_nothing_to_verify(tmp_path):
     raypso.run(write_study(tmp_path, STUDY + SAMPLES, MODEL), tmp_path / "run", max_evals=5)
     done = command("verify", tmp_path / "run")
     assert (done.exit_code, "too few for 20 scenarios" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "said"),
+    [
+        ("model.py", "/ 100", "/ 50", "model.py changed since the run"),
+        ("study.toml", "max = 3", "max = 2", "The study was edited since the run"),
+    ],
+)
+def test_it_says_what_was_edited_since_the_run(run, file, old, new, said):
+    assert "Warning" not in command("verify", run).stdout
+    (run.parent / file).write_text((run.parent / file).read_text().replace(old, new))
+    assert f"Warning: {said}" in command("verify", run).stdout
+    assert read_verification(run)["edited"] == [file] * (file == "model.py")

@@ -9,17 +9,25 @@ from pathlib import Path
 from typing import Any
 
 from raypso.errors import InputError
-from raypso.evaluation.snapshot import InputFile
+from raypso.evaluation.inputs import OBJECT, checksums_as_object
+from raypso.evaluation.snapshot import SEEN, InputFile, data_checksum
 from raypso.store.manifest import FORMAT_1_CHECKSUM
-from raypso.store.provenance import Checksums
+from raypso.store.provenance import Checksums, Provenance
 from raypso.study.study import Study
 
 # How a simulator is called and read.
 _PROBLEM_KEYS = {"command", "steps", "results", "outputs", "repeated"}
 
 
-def fingerprint(study: Study, files: Checksums) -> Checksums:
-    """`files` are the checksums of the input files."""
+def fingerprint(study: Study, files: Checksums, provenance: Provenance) -> Checksums:
+    """Today's checksums. `files` are those of the input files, and the provenance knows of further data."""
+    if provenance.versions and OBJECT in provenance.versions[-1].checksums.keys() - files:
+        files = checksums_as_object(study) or files  # it was given as an object, and is now named
+    recorded = (record.checksums or {} for record in (*provenance.versions, *provenance.sources))
+    seen = {
+        name for checksums in recorded for name, checksum in checksums.items() if checksum.startswith(SEEN)
+    }
+    files = {name: data_checksum(study.folder / name) for name in sorted(seen)} | files
     problem = study.settings.problem
     settings = problem.model_dump(include=_PROBLEM_KEYS, exclude_defaults=True)
     settings |= {f"args.{name}": value for name, value in problem.args.items()}
@@ -28,12 +36,20 @@ def fingerprint(study: Study, files: Checksums) -> Checksums:
     return files | {f"problem.{key}": _checksum(value) for key, value in settings.items()}
 
 
+def edits_since(provenance: Provenance, study: Study, files: Checksums) -> list[str]:
+    """The inputs that differ from those with which a run last started."""
+    if not provenance.versions:
+        return []
+    return differing(provenance.versions[-1].checksums, fingerprint(study, files, provenance), study)
+
+
 def differing(recorded: Checksums, now: Checksums, study: Study) -> list[str]:
     """The inputs that have changed, come or gone, or that may have."""
     if FORMAT_1_CHECKSUM in recorded:
         changed, unrecorded = _compare_with_format_1(recorded, now, study.folder)
         return changed if study.settings.problem.noisy else changed + unrecorded  # noise would seem an edit
-    return [name for name in recorded | now if recorded.get(name) != now.get(name)]
+    names = [name for name in recorded | now if name in recorded or not now[name].startswith(SEEN)]
+    return [n for n in names if recorded.get(n, "").removeprefix(SEEN) != now.get(n, "").removeprefix(SEEN)]
 
 
 def is_certain(recorded: Checksums, now: Checksums, study: Study) -> bool:
@@ -54,7 +70,7 @@ def edited_files(recorded: Checksums, folder: Path) -> list[str]:
 def _file_checksum(path: Path, like: str) -> str:
     if like.startswith(FORMAT_1_CHECKSUM):
         return f"{FORMAT_1_CHECKSUM}{zlib.crc32(path.read_bytes())}"
-    return InputFile(path, hold=False).digest
+    return data_checksum(path) if like.startswith(SEEN) else InputFile(path, hold=False).digest
 
 
 def _compare_with_format_1(recorded: Checksums, now: Checksums, folder: Path) -> tuple[list[str], list[str]]:

@@ -12,7 +12,6 @@ from raypso.driver.past.rerun import Rerun, retry_failures
 from raypso.driver.recorder import Recorder
 from raypso.driver.search.population import seeded
 from raypso.errors import InputError
-from raypso.evaluation.inputs import OBJECT, checksums_as_object
 from raypso.store.directory import claimed, discard_if_unused
 from raypso.store.log import EvaluationLog
 from raypso.store.provenance import Checksums
@@ -54,10 +53,8 @@ def write_unstarted_run(study: Study, run_dir: Path) -> None:
 def settle(rerun: Rerun, files: Checksums, retry_failed: bool) -> None:
     """Simulate what it takes to know which rows of the log still hold, and the failures if asked."""
     log, study = rerun.log, rerun.log.study
-    has_begun, versions = log.count > 0, log.provenance.versions
-    if versions and OBJECT in versions[-1].checksums.keys() - files:  # it now resumes by the objective's name
-        files = checksums_as_object(study) or files
-    check_inputs(rerun, fingerprint(study, files), retry_failed)
+    has_begun = log.count > 0
+    check_inputs(rerun, fingerprint(study, files, log.provenance), retry_failed)
     if not has_begun:  # the rows that have just been confirmed may answer some guesses
         log.study = with_past_guesses(study, log)
     if retry_failed:

@@ -2,6 +2,7 @@
 
 import functools
 import glob
+import itertools
 import os
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -93,11 +94,7 @@ class Deck:
     def _add_listed(self, name: str, key: str) -> list[Path]:
         """Take in a file, a folder or a wildcard, and give the places of its files."""
         places, is_absolute = [], relative(name).expanduser().is_absolute()
-        for path in self._find(name, key):
-            if self.folder.is_relative_to(path):
-                raise InputError(
-                    f"{key}: {name} holds the study and its runs. List the files that are needed"
-                )
+        for path in _find(self.folder, name, key):
             outside = not path.is_relative_to(self.folder)
             for source in _walk(path):
                 on_top = source.relative_to(path.parent)
@@ -121,16 +118,6 @@ class Deck:
                         self._aliases.setdefault(on_top, place)
         return places
 
-    def _find(self, name: str, key: str) -> list[Path]:
-        path = self.folder / relative(name).expanduser()
-        spellings = [str(path), *(unicodedata.normalize(form, str(path)) for form in ("NFC", "NFD"))]
-        found = list(filter(os.path.exists, spellings))[:1]
-        found = found or sorted(glob.glob(str(relative(name)), root_dir=self.folder))  # noqa: PTH207
-        if not found:
-            beside = [entry.name for entry in path.parent.glob("*")]
-            raise InputError(f"{key}: there is no file {name} in {self.folder}. {suggest(path.name, beside)}")
-        return [Path(os.path.normpath(self.folder / each)) for each in found]
-
     def _template_bytes(self, place: Path) -> bytes:
         if 0 < len(data := self.text(place)) <= TEMPLATE_BYTES:
             return data
@@ -143,6 +130,28 @@ class Deck:
 def relative(name: str) -> Path:
     """A path as it is written in a study, perhaps on Windows."""
     return Path(os.path.normpath(name.replace("\\", "/")))
+
+
+def listed_files(folder: Path, names: Sequence[str], key: str) -> list[Path]:
+    """The files that these names, folders and wildcards stand for."""
+    paths = (path for name in names for found in _find(folder, name, key) for path in _walk(found))
+    if len(files := list(itertools.islice(filter(Path.is_file, paths), MOST_FILES + 1))) > MOST_FILES:
+        raise InputError(f"{key} goes past the limit of {MOST_FILES:,} files")
+    return files
+
+
+def _find(folder: Path, name: str, key: str) -> list[Path]:
+    path = folder / relative(name).expanduser()
+    spellings = [str(path), *(unicodedata.normalize(form, str(path)) for form in ("NFC", "NFD"))]
+    found = list(filter(os.path.exists, spellings))[:1]
+    found = found or sorted(glob.glob(str(relative(name)), root_dir=folder))  # noqa: PTH207
+    if not found:
+        beside = [entry.name for entry in path.parent.glob("*")]
+        raise InputError(f"{key}: there is no file {name} in {folder}. {suggest(path.name, beside)}")
+    paths = [Path(os.path.normpath(folder / each)) for each in found]
+    if any(map(folder.is_relative_to, paths)):
+        raise InputError(f"{key}: {name} holds the study and its runs. List the files that are needed")
+    return paths
 
 
 def _walk(path: Path) -> Iterator[Path]:

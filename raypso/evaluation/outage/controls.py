@@ -1,9 +1,16 @@
 """Control evaluations: designs that are known to work, run again to test a worker."""
 
+import itertools
 import math
 from collections import deque
 
+import numpy as np
+import pyarrow.compute as pc
+
 from raypso.evaluation.job import Job
+from raypso.store.columns import outputs_of, values_of
+from raypso.store.log import EvaluationLog
+from raypso.study.goal import SKIPPED
 
 # Our own choices. They trade extra simulations against wrongly charged ones.
 STREAK = 3  # failures in a row that call for a control
@@ -33,6 +40,21 @@ class Controls:
         self._fewest_skipped, job.control = skipped_steps, True
         self._jobs.append(job)
         return True
+
+    def take_from(self, log: EvaluationLog) -> None:
+        """Take some successes of today's model: a run's own, or else those of a run in its history."""
+        study, runs = log.study, [source.name for source in log.provenance.sources if source.checksums]
+        past = log.past_tables() if runs else ()
+        past = (table.filter(pc.field("can_win") & pc.field("source").isin(runs)) for table in past)
+        for table in itertools.chain(log.tables(), past):
+            worked = table.filter((pc.field("status") == "ok") & ~pc.field("stale"))
+            skipped = np.nan_to_num(np.array(outputs_of(worked).get(SKIPPED, np.zeros(len(worked))), float))
+            for at in np.argsort(skipped)[:CONTROLS]:
+                row = worked.take([at])
+                scenario = study.scenarios and [study.scenarios[row["scenario_index"][0].as_py()]]
+                self.add(Job(abs(row["id"].to_numpy()), values_of(row, study.space), scenario), skipped[at])
+            if len(self._jobs) == CONTROLS and not self._fewest_skipped:
+                return
 
     def next(self) -> Job:
         self._jobs.rotate()

@@ -6,27 +6,23 @@ aside and its failures are run again, elsewhere or later. An *outage* is when ev
 A worker that is refused a licence needs no control: `Licences` parks it.
 """
 
+import itertools
 import math
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
+from raypso.errors import Cause
 from raypso.evaluation.job import Job
 from raypso.evaluation.outage.controls import CONTROLS, STREAK, Controls
 from raypso.evaluation.outage.incidents import Incidents
 from raypso.evaluation.outage.licences import Licences
 from raypso.evaluation.outage.retries import Held, RetryPolicy
 from raypso.evaluation.workers import Reply, Workers
-from raypso.store.columns import outputs_of, values_of
+from raypso.store.log import EvaluationLog
 from raypso.study.evaluated import Evaluated, join, take
 from raypso.study.goal import SKIPPED
-from raypso.study.scenarios import Scenarios
-from raypso.study.space import Space
 
 # Seconds between tries of a worker that is set aside: exponential back-off.
 _FIRST_WAIT, _WAIT_GROWTH, _LONGEST_WAIT = 0.25, 1.5, 60.0
@@ -90,17 +86,22 @@ class OutageGuard:
     def _has_trouble(self) -> bool:
         return bool(self._health or self._unvouched or self.workers.load_error or self._licences.is_active)
 
-    def remember(self, tables: Iterable[pa.Table], space: Space, scenarios: Scenarios | None) -> None:
-        """Take as controls some successes in the tables of a run that is resumed."""
-        for table in tables:
-            worked = table.filter((pc.field("status") == "ok") & ~pc.field("stale"))
-            skipped = np.nan_to_num(np.array(outputs_of(worked).get(SKIPPED, np.zeros(len(worked))), float))
-            for at in np.argsort(skipped)[:CONTROLS]:
-                row = worked.take([at])
-                scenario = [scenarios[row["scenario_index"][0].as_py()]] if scenarios else None
-                self._controls.add(Job(row["id"].to_numpy(), values_of(row, space), scenario), skipped[at])
-            if not skipped.all():
-                return
+    def remember(self, log: EvaluationLog) -> None:
+        """Until there are controls, take them from this log."""
+        if not self._controls:
+            self._controls.take_from(log)
+
+    def held(self) -> dict[int, Evaluated]:
+        """By id, the failures that are held back with no sign yet that the machines are at fault."""
+        sound = (health for health in self._health.values() if not (health.tries or health.failed_controls))
+        held = itertools.chain(self._policy.undecided(), self._unvouched, *(health.held for health in sound))
+        return {failure.id: failure.batch for failure in held if not self._policy.is_suspect(failure)}
+
+    def adopt(self, job: Job, failures: Evaluated) -> None:
+        """Decide on what an earlier guard held. Of a streak, one design is run again for each cause."""
+        in_streak = bool(self._controls) and len(job) >= STREAK
+        for row, single in enumerate(job.singles()):
+            self._policy.decide(Held(single, take(failures, [row]), self.workers.mean_seconds, in_streak))
 
     def collect(self, wait: float) -> Evaluated | None:
         """All that has finished and is not held back, waiting about this many seconds at most."""
@@ -167,6 +168,8 @@ class OutageGuard:
         if self._licences.is_refusal(failure):
             return self._park(number, failure)
         self._licences.ran(failure.id, failure)
+        if failure.kind is Cause.VECTOR:  # which shows that the worker works
+            return self._policy.charge(failure)
         health = self._health[number]
         health.name, health.node = failure.batch.workers[0], failure.batch.nodes[0]
         health.seen = self._clock()

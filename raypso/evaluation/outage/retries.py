@@ -1,7 +1,9 @@
 """Failures that are held back, and what the run has learnt about their causes."""
 
+import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from raypso.errors import Cause
@@ -47,13 +49,16 @@ class RetryPolicy:
         self.designs: set[str] = set()  # causes that designs were charged with
         self.machines: set[str] = set()  # causes that passed
         self._reproduced: set[str] = set()
-        self._retried: dict[int, str] = {}  # by id, the cause of the first failure
+        self._retried: dict[int, Held] = {}  # by id, the first failure
         self._reruns: Counter[int] = Counter()
         self._waiting: dict[str, list[Held]] = {}  # by cause, for one that is run again
 
     @property
     def pending(self) -> bool:
         return bool(self._retried)
+
+    def undecided(self) -> Iterator[Held]:
+        return itertools.chain(self._retried.values(), *self._waiting.values())
 
     def is_suspect(self, failure: Held) -> bool:
         """Whether a failure's cause was seen in an outage, or its wording points to the machines."""
@@ -80,9 +85,9 @@ class RetryPolicy:
             self.charge(failure)
 
     def succeeded(self, id: int) -> None:
-        if (cause := self._retried.pop(id, None)) is not None:
-            self.machines.add(cause)
-            for failure in self._waiting.pop(cause, ()):
+        if first := self._retried.pop(id, None):
+            self.machines.add(first.cause)
+            for failure in self._waiting.pop(first.cause, ()):
                 self._retry(failure)
 
     def charge(self, failure: Held) -> None:
@@ -93,12 +98,12 @@ class RetryPolicy:
 
     def failed_again(self, id: int) -> None:
         """If this evaluation was a retry, also charge the failures that waited for its result."""
-        if (cause := self._retried.pop(id, None)) is not None:
-            self._reproduced.add(cause)
-            for failure in self._waiting.pop(cause, ()):
+        if first := self._retried.pop(id, None):
+            self._reproduced.add(first.cause)
+            for failure in self._waiting.pop(first.cause, ()):
                 self.charge(failure)
 
     def _retry(self, failure: Held) -> None:
-        self._retried.setdefault(failure.id, failure.cause)
+        self._retried.setdefault(failure.id, failure)
         self._reruns[failure.id] += 1
         self.again.append(failure)

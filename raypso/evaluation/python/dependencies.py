@@ -51,6 +51,8 @@ class Dependencies:
             yield from sorted(map(repr, item))
         elif isinstance(item, np.ndarray) and item.dtype.kind != "O":
             self._hash.update(np.asarray(item).tobytes())
+        elif hasattr(type(item), "iloc"):  # pandas
+            yield from [item.to_numpy()] if item.ndim == 1 else (column for _, column in item.items())
         elif isinstance(item, list | dict):
             members = item.values() if isinstance(item, dict) else item
             yield from (member for member in members if inspect.isroutine(member) or inspect.isclass(member))

@@ -7,7 +7,7 @@ import inspect
 import itertools
 import sys
 import weakref
-from collections.abc import Awaitable, Callable, Collection, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import ModuleType
@@ -15,16 +15,17 @@ from typing import Any
 
 from raypso.errors import InputError
 from raypso.evaluation.python import modules
+from raypso.evaluation.python.data_files import named_in
 from raypso.evaluation.python.dependencies import Dependencies
-from raypso.evaluation.snapshot import Snapshot
+from raypso.evaluation.snapshot import InputFile, Snapshot
 from raypso.study.references import UNNAMED, describe, resolve
 from raypso.study.settings import split_args
 
 
 class Function:
-    """`target` is the objective itself, or else a reference such as "model.py:f"."""
+    """`target` is the objective itself, or else a reference such as "model.py:f". It reads `data`."""
 
-    def __init__(self, target: Any, args: Mapping[str, Any], folder: Path) -> None:
+    def __init__(self, target: Any, args: Mapping[str, Any], folder: Path, data: Iterable[Path] = ()) -> None:
         if isinstance(target, str) and target == UNNAMED:
             raise InputError(
                 "the objective cannot be imported by name. Use raypso.resume(run_dir, objective=f)."
@@ -35,6 +36,17 @@ class Function:
         self.inputs = Snapshot()
         for file in self._sources():
             self.inputs[file]
+        for file in set(data) - self.inputs.keys():
+            self.inputs[file] = InputFile(file, hold=False)
+        self._script = None if isinstance(target, str) else modules.source_of(sys.modules["__main__"])
+
+    def named_data(self) -> Iterator[Path]:
+        """The paths that its source may read by name."""
+        sources = {file.path: file.data for file in self.inputs.values() if file.data}
+        with contextlib.suppress(OSError):
+            sources |= {self._script: self._script.read_bytes()} if self._script else {}
+        for path, source in sources.items():
+            yield from (folder / name for name in named_in(source) for folder in (self.folder, path.parent))
 
     def verify(self, variables: Collection[str], vector: bool) -> None:
         """Find what is wrong without calling it. `vector`: it is given an array, not a dict."""

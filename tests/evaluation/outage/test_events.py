@@ -10,8 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
+from click.testing import CliRunner
 
 import raypso
+from raypso.cli import main
 from tests.support import RAYPSO, cli, essentials, wait_for, write_study
 
 BOX = [(-5, 5)] * 2
@@ -226,3 +228,96 @@ def test_three_workers_share_one_token(shared_ray, tmp_path, caplog):
     result = raypso.run(study, workers=3, particles=10)
     assert result.evaluations["status"].to_pylist() == ["ok"] * 40
     assert "set aside" not in caplog.text and caplog.text.count("Too few licences") <= 1
+
+
+class Killed(BaseException):
+    """It passes every handler that would put the run in order."""
+
+
+def killed_in_a_streak(folder, length, **settings):
+    """A run that dies after so many failures in a row: its objective, and the ids that it finished."""
+    finished, kill = [], [True]
+
+    def f(x):
+        id = raypso.context().id
+        if id == 22 + length and kill and kill.pop():
+            raise Killed
+        finished.append(id)
+        if 22 <= id < 22 + length or 5 <= id < 17:
+            raise ValueError("diverged")
+        return float(x @ x)
+
+    with pytest.raises(Killed):
+        raypso.minimize(f, BOX, workers=0, run_dir=folder, **SYNC | settings)
+    return f, finished
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"mode": "async"}, {"scenarios": {"grid": {"t": [1, 2]}, "screen": False}}],
+    ids=["sync", "async", "corners"],
+)
+@pytest.mark.parametrize("length", [2, 6])
+def test_a_kill_loses_no_failure_that_was_held_back(tmp_path, length, settings):
+    f, finished = killed_in_a_streak(tmp_path, length, **settings)
+    held = set(finished) - set(raypso.load(tmp_path).evaluations["id"].to_pylist())
+    finished.clear()
+    resumed = raypso.resume(tmp_path, objective=f)
+    assert held == set(range(22, 22 + length))
+    assert len(held.intersection(finished)) == (length > 2)
+    assert resumed.evaluations["id"].to_pylist() == list(range(resumed.nfev))
+    assert resumed.evaluations["status"].to_pylist().count("failed") == 12 + length
+    assert not list(tmp_path.glob("held/*"))
+    if settings.get("mode") != "async":
+        assert essentials(resumed) == essentials(raypso.minimize(f, BOX, workers=0, **SYNC | settings))
+
+
+def test_held_failures_that_prove_to_be_an_outages_run_again(tmp_path):
+    down = [True]
+
+    def f(x):
+        if down and raypso.context().id == 24:
+            down.clear()
+            raise Killed
+        if down and (raypso.context().id >= 18 or 5 <= raypso.context().id < 17):
+            raise ValueError("diverged")
+        return float(x @ x)
+
+    with pytest.raises(Killed):
+        raypso.minimize(f, BOX, workers=0, run_dir=tmp_path, **SYNC | {"particles": 30})
+    assert list(tmp_path.glob("held/*"))
+    assert raypso.resume(tmp_path, objective=f).evaluations["status"].to_pylist()[17:] == ["ok"] * 63
+
+
+@pytest.mark.parametrize("then", ["resume", "retry", "history", "verify"])
+def test_an_outage_in_unknown_words_is_known_from_the_first_evaluation_of(then, tmp_path):
+    code = """
+        import os
+        def f(p):
+            assert not os.path.exists("down"), "E-209"
+            return p["a"] / p["b"] if p["b"] > 2 else None
+    """
+    study, run = (
+        write_study(tmp_path, STUDY.format(PYTHON, "outage = 0\nmax_evals = 60"), code),
+        tmp_path / "run",
+    )
+    raypso.run(study, run, scenarios={"grid": {"t": [1, 2, 3, 4]}})
+    (tmp_path / "down").touch()
+    arguments = {
+        "resume": ["resume", run, "--max-evals", 200],
+        "retry": ["resume", run, "--retry-failed"],
+        "history": [
+            "run",
+            study,
+            "--from",
+            run,
+            "--out",
+            tmp_path / "new",
+            "--set=scenarios.grid.t=[1,2,3,4]",
+        ],
+        "verify": ["verify", run],
+    }
+    done = CliRunner().invoke(main, list(map(str, arguments[then])))
+    assert (done.exit_code, "stopped by an outage" in done.output) == (1, True)
+    for folder in (run, *tmp_path.glob("new"), *run.glob("verify/*")):
+        assert "E-209" not in str(raypso.load(folder).evaluations["error"].to_pylist())
