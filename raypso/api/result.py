@@ -21,6 +21,7 @@ from raypso.store.columns import concatenate, for_users, matrix, outputs_of, val
 from raypso.store.designs import design_row, design_tables, scenario_table, with_means
 from raypso.store.log import EvaluationLog, LogCopy
 from raypso.store.rows import as_number
+from raypso.store.yields import NEVER_DIFFER, Sample, samples_in, samples_never_differ
 from raypso.study.evaluated import first_row
 from raypso.study.study import Study
 
@@ -60,7 +61,7 @@ class Result:
         origin = []
         if self._found and self._id < 0 and not self._study.scenarios:
             origin = [self._log.provenance.describe_winner(self._row["source"][0].as_py())]
-        return [*of_provenance, *origin, *of_evaluations]
+        return [*of_provenance, *origin, *of_evaluations, *[NEVER_DIFFER] * self._samples_never_differ]
 
     @functools.cached_property
     def message(self) -> str:
@@ -129,6 +130,13 @@ class Result:
     def to_pandas(self) -> Any:
         """The evaluations as a flat DataFrame, with the columns of `raypso export`."""
         return flat.to_pandas(self._study, self._by_id())
+
+    @functools.cached_property
+    def _samples_never_differ(self) -> bool:
+        return samples_never_differ(self._study.goal, self._samples())
+
+    def _samples(self) -> Iterator[Sample]:
+        return samples_in(self._study, (table.filter(~pc.field("stale")) for table in self._tables()))
 
     @property
     def _study(self) -> Study:

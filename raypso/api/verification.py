@@ -23,7 +23,7 @@ from raypso.store.directory import read_status
 from raypso.store.manifest import UNSAVED, recorded_settings
 from raypso.store.provenance import listed
 from raypso.store.verification import RUNS, write_verification
-from raypso.store.yields import yield_of
+from raypso.store.yields import NEVER_DIFFER, samples_never_differ, yield_of
 from raypso.study.changes import amended
 from raypso.study.evaluated import first_row
 from raypso.study.guesses import encode
@@ -66,8 +66,20 @@ def verify(
             return signal
         raise RaypsoError(f"the verification in {folder} is incomplete: {result.message}")
     rows = concatenate(list(result._tables()))
-    verdict = {"design": best._id, "changes": changes, "edited": edited, "run_dir": str(folder)}
+    verdict: dict[str, Any] = {
+        "design": best._id,
+        "changes": changes,
+        "edited": edited,
+        "run_dir": str(folder),
+    }
     verdict |= _verdict(study, rows) | {"warnings": [*_of_edits(best._study, edited), *result.warnings]}
+    if result._samples_never_differ:
+        # A design that passes every sample may show no difference, where the run's other designs did.
+        earlier = ((("run", key), outputs) for key, outputs in best._samples() if hooks.same_model)
+        if samples_never_differ(study.goal, itertools.chain(earlier, result._samples())):
+            verdict |= {"feasible": False, "passed": None, "yield": None, "interval": None}
+        else:
+            verdict["warnings"].remove(NEVER_DIFFER)
     write_verification(best.run_dir, verdict)
     return Verification(result, rows, verdict)
 

@@ -1,7 +1,7 @@
 """check: validate a study, and evaluate one design."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +13,13 @@ from raypso.cli.runs import overrides
 from raypso.text.showing import plain_text, shown
 
 if TYPE_CHECKING:
+    from raypso.algorithms.ordering import Array
     from raypso.study.evaluated import Evaluated
     from raypso.study.goal import Goal
     from raypso.study.rules import Rules
     from raypso.study.study import Study
 
+_NAMED = 3  # limits that a scenario misses
 _AS_PERCENTAGE = 1e-3  # a smaller share is shown as one in so many
 
 
@@ -36,55 +38,75 @@ def check(file: Path, all_scenarios: bool, assignments: tuple[str, ...]) -> None
     check_study(study)
     with blaming(study.file):
         facts, values = [*_rules(study.rules), *_history(study)], first_design(study)
-        scenarios = study.scenarios or [None]
-        count = len(scenarios) if all_scenarios else 1
-        seconds, failures, warnings = _show(
-            study, study.space.params(values[None])[0], dry_run(study, values, count), count
+        results = dry_run(study, values, indices := _scenarios_to_try(study, all_scenarios))
+        seconds, failures, warnings = _show(study, values, zip(indices, results, strict=True), all_scenarios)
+    if (count := len(indices)) < len(study.scenarios or ()):
+        facts.append(
+            f"That is the first of {len(study.scenarios or ()):,} scenarios. --all-scenarios runs them all."
         )
-    if count < len(scenarios):
-        facts.append(f"That is the first of {len(scenarios):,} scenarios. --all-scenarios runs them all.")
     for line in (*facts, *(f"Warning: {warning}" for warning in warnings)):
         click.echo(plain_text(line))
     if failures:
-        which = "the evaluation" if count == 1 else f"{len(failures)} of {count} evaluations"
+        which = (
+            "the evaluation" if count == 1 or not all_scenarios else f"{len(failures)} of {count} evaluations"
+        )
         click.echo(plain_text(f"{file} is valid, but {which} failed: {failures[0]}"), err=True)
         sys.exit(1)
     took = "The evaluation took" if count == 1 else f"The {count} evaluations took"
     click.echo(plain_text(f"{file} is valid. {took} {seconds:.3g} s."))
 
 
+def _scenarios_to_try(study: "Study", every: bool) -> Sequence[int]:
+    """The nominal one, and its second sample, to see that samples differ."""
+    if not study.scenarios:
+        return [0]
+    return range(len(study.scenarios)) if every else range(0, len(study.scenarios), study.scenarios.cases)[:2]
+
+
 def _show(
-    study: "Study", params: dict[str, Any], results: Iterable["Evaluated"], count: int
+    study: "Study", values: "Array", results: Iterable[tuple[int, "Evaluated"]], each: bool
 ) -> tuple[float, list[str], list[str]]:
-    """Print the first result in full, then a line for each. Returns their time, errors and warnings."""
+    """Print the first result in full, and a line for `each`. Returns their time, errors and warnings."""
     from raypso.evaluation.dry_run import printed_in
+    from raypso.store.yields import NEVER_DIFFER, samples_never_differ
     from raypso.study.evaluated import first_row
 
-    seconds, failures, warnings = 0.0, list[str](), list[str]()
-    for id, result in enumerate(results):
+    seconds, failures, warnings, samples = 0.0, list[str](), list[str](), []
+    for id, result in results:
         scenario, outputs = study.scenarios[id].name if study.scenarios else "", first_row(result.outputs)
         error = result.failures[id].error if result.failures else ""
         if id == 0:
             for name, text in (printed_in(result.folders[id]) if result.folders else {}).items():
                 click.echo(f"--- {name}\n{plain_text(text)}")
             title = f"Variables, in the scenario {scenario}" if scenario else "Variables"
-            click.echo(f"{plain_text(title)}\n{summary.design(study, params, outputs)}")
-        if count > 1:
+            click.echo(
+                f"{plain_text(title)}\n{summary.design(study, study.space.params(values[None])[0], outputs)}"
+            )
+        samples.append((study.scenarios and id % study.scenarios.cases, None if error else outputs))
+        if each and study.scenarios:
             line = f"FAILED: {error.splitlines()[0]}" if error else _line(study.goal, outputs)
             click.echo("Scenarios\n" * (id == 0) + plain_text(f"  {scenario}: {line}"))
         seconds += float(result.finished[0] - result.started[0])
-        failures += [error] if error else []
+        failures += [error] if error and (each or id == 0) else []
         warnings += [line for line in result.warnings.get(id, "").splitlines() if line not in warnings]
+    if samples_never_differ(study.goal, samples):
+        warnings.append(f"{NEVER_DIFFER} This is judged by {len(samples):,} evaluations.")
     return seconds, failures, warnings
 
 
 def _line(goal: "Goal", outputs: dict[str, Any]) -> str:
-    """The objectives, and the worst element of each constrained output."""
-    parts = {n: f"{n} = {shown(outputs[n], goal.unit(n), 4)}" for n in goal.objectives if n in outputs}
-    for name, margin in goal.tightest(outputs).items():
-        value = shown(margin.value, goal.unit(name), 4)
-        parts[name] = f"{margin.element} = {value}{'' if margin.met else ' NOT MET'}"
-    return ", ".join(parts.values())
+    """The verdict, the worst elements that miss a limit or else the closest, and the objectives."""
+    from raypso.api.margins import tightness
+
+    margins = sorted(goal.tightest(outputs).values(), key=tightness)
+    missed = [margin for margin in margins if not margin.met]
+    named = [
+        f"{m.element} = {shown(m.value, goal.unit(m.output), 4)}" for m in missed[:_NAMED] or margins[:1]
+    ]
+    named += [f"and {len(missed) - _NAMED:,} more"] * (len(missed) > _NAMED)
+    verdict = ("NOT MET by " if missed else "met; closest is ") + ", ".join(named) if margins else ""
+    aims = ", ".join(f"{n} = {shown(outputs[n], goal.unit(n), 4)}" for n in goal.objectives if n in outputs)
+    return "; ".join(filter(None, [verdict, aims]))
 
 
 def _rules(rules: "Rules | None") -> list[str]:

@@ -1,6 +1,7 @@
 """A result as text or JSON for the command line, in the user's names and units."""
 
 import shlex
+import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +14,13 @@ if TYPE_CHECKING:
     from raypso.api.verification import Verification
     from raypso.store.yields import Yield
     from raypso.study.constraints import Margin
+    from raypso.study.goal import Goal
     from raypso.study.study import Study
 
 _TRADE_OFFS = 9  # shown of a front
 _CAUSE_CHARACTERS = 300
+_WHOLE_VECTOR, _WORST_ELEMENTS = 6, 3  # of a longer output, only so many are shown
+_LINE_CHARACTERS = 100  # at which a vector variable is wrapped
 _LIMIT_KEYS = ("min", "max", "equals", "tolerance")
 
 
@@ -33,7 +37,7 @@ def as_json(result: "Result") -> dict[str, Any]:
 
         worst = worst_cases(result._study, result.scenarios)
         found["worst_scenarios"] = {name: case.scenario for name, case in worst.items()}
-        if estimate := yield_of(result._study, result.scenarios):
+        if (estimate := yield_of(result._study, result.scenarios)) and not result._samples_never_differ:
             found["yield_on_optimised_samples"] = estimate.share
     return found
 
@@ -65,10 +69,12 @@ def as_text(result: "Result") -> str:
 def verification(found: "Verification") -> str:
     result, verdict = found.result, found.verdict
     count, samples = verdict["scenarios"], verdict["samples"]
-    title = f"The best design, simulated again in {count} scenario{'s' * (count > 1)}"
+    title = "The best design, simulated again" + f" in {count} scenarios" * (count > 1)
     lines = [f"{title}, with fresh samples." if samples else f"{title}.", *failures(result), ""]
     lines += [design(result._study, verdict["params"], verdict["outputs"], found.rows), ""]
-    if samples:
+    if samples and verdict["yield"] is None:
+        lines += ["No yield can be given."]
+    elif samples:
         (low, high), required = verdict["interval"], verdict["required_yield"]
         lines += [
             f"Yield: {_percent(verdict['yield'])} ({verdict['passed']} of {samples} fresh samples), "
@@ -79,7 +85,7 @@ def verification(found: "Verification") -> str:
             lines[-1] += " It lies inside the interval, so more samples are needed to be sure."
     else:
         lines += [
-            "It holds in every scenario." if verdict["feasible"] else "It does NOT hold in every scenario."
+            f"It {'holds' if verdict['feasible'] else 'does NOT hold'}{' in every scenario' * (count > 1)}."
         ]
     lines += [f"Warning: {plain_text(warning)}" for warning in verdict["warnings"]]
     return "\n".join([*lines, plain_text(f"The evaluations are in {verdict['run_dir']}.")])
@@ -125,18 +131,66 @@ def how_to_go_on(result: "Result") -> str:
 def design(
     study: "Study", params: Mapping[str, Any], outputs: Mapping[str, Any], rows: "pa.Table | None" = None
 ) -> str:
-    """A line for each variable and output. Given its `rows` in the scenarios, a spec names its worst."""
-    width = max(len(plain_text(name)) for name in (*params, *outputs))
-    off, notes = _switched_off(study, params), _notes(study, outputs, rows)
+    """A line for each variable and output, with a limit's verdict first. `rows` give its worst scenario."""
+    from raypso.store.designs import scenario_table, worst_cases
 
-    def line(name: str, value: str, note: str) -> str:
-        return f"  {plain_text(name):<{width}} = {value}" + (f"  ({plain_text(note)})" if note else "")
+    goal, off, variables = study.goal, _switched_off(study, params), study.settings.variables
+    worst = {} if rows is None else worst_cases(study, scenario_table(study, rows))
+    margins = _by_tightness(goal, {**outputs, **{name: case.value for name, case in worst.items()}})
+    yields = {} if rows is None else _yield_by_constraint(study, rows)
+    over = study.scenarios.objective if study.scenarios and rows is not None else "worst"
+    aims = {
+        name: f"{over}, " * (over != "worst") + ("minimised" if sign > 0 else "maximised")
+        for name, sign in zip(goal.objectives, goal.signs, strict=True)
+    }
 
-    units = {name: variable.unit for name, variable in study.settings.variables.items()}
-    lines = [line(name, shown(v, units.get(name, "")), "off" * (name in off)) for name, v in params.items()]
-    lines += ["Outputs"] if outputs else []
-    lines += [line(name, shown(v, study.goal.unit(name)), notes.get(name, "")) for name, v in outputs.items()]
-    return "\n".join(lines)
+    def output(name: str) -> tuple[str, str]:
+        text, note = _values(outputs[name], goal.unit(name), margins.get(name, []))
+        where = f"worst in {worst[name].scenario}" if name in worst and worst[name].scenario else ""
+        return text, "; ".join(filter(None, [aims.get(name), note, where]))
+
+    lines = _aligned({n: (shown(v, variables[n].unit), "off" * (n in off)) for n, v in params.items()})
+    lines = [
+        part for line in lines for part in textwrap.wrap(line, _LINE_CHARACTERS, subsequent_indent=" " * 6)
+    ]
+    free = _aligned({name: output(name) for name in outputs if name not in margins})
+    verdicts = [_verdict(study, each[0], yields.get(each[0].constraint)) for each in margins.values()]
+    width, limited = max(map(len, verdicts), default=0), _aligned({name: output(name) for name in margins})
+    limited = [f"  {verdict:<{width}}{line}" for verdict, line in zip(verdicts, limited, strict=True)]
+    return "\n".join([*lines, *["Outputs"] * bool(free), *free, *["Limits"] * bool(limited), *limited])
+
+
+def _by_tightness(goal: "Goal", outputs: Mapping[str, Any]) -> dict[str, list["Margin"]]:
+    """For each limited output, each element's nearer side. The worst comes first."""
+    from raypso.api.margins import tightness
+
+    margins = goal.margins(outputs)
+    found: dict[str, dict[str, Margin]] = {margin.output: {} for margin in margins}
+    for margin in sorted(margins, key=tightness):
+        found[margin.output].setdefault(margin.element, margin)
+    return {name: list(elements.values()) for name, elements in found.items()}
+
+
+def _aligned(entries: Mapping[str, tuple[str, str]]) -> list[str]:
+    """A line for each name, with its value and a note."""
+    width = max((len(plain_text(name)) for name in entries), default=0)
+    return [
+        f"  {plain_text(name):<{width}} = {value}" + f"  ({plain_text(note)})" * bool(note)
+        for name, (value, note) in entries.items()
+    ]
+
+
+def _values(value: Any, unit: str, margins: list["Margin"]) -> tuple[str, str]:
+    """An output as text, and a note on its worst elements. A long vector is only described."""
+    if not isinstance(value, list):
+        return shown(value, unit), ""
+    is_long, missed = len(value) > _WHOLE_VECTOR, sum(not margin.met for margin in margins)
+    text = f"{len(value):,} values" if is_long else shown(value, unit)
+    if is_long and not margins and (numbers := [y for y in value if isinstance(y, float) and y == y]):
+        text += f", from {shown(min(numbers), unit, 4)} to {shown(max(numbers), unit, 4)}"
+    worst = margins[: min(missed or _WORST_ELEMENTS, _WORST_ELEMENTS) if is_long else 1]
+    elements = ", ".join(f"{margin.element} = {shown(margin.value, unit)}" for margin in worst)
+    return text, elements and f"{f'{missed:,} not met, worst' if missed else 'closest'}: {elements}"
 
 
 def _switched_off(study: "Study", params: Mapping[str, Any]) -> set[str]:
@@ -148,28 +202,6 @@ def _switched_off(study: "Study", params: Mapping[str, Any]) -> set[str]:
     searched = {name: params[name] for name, variable in variables.items() if not variable.expr}
     active = space.active(encode(space, searched, "the design")[None])[0]
     return {name for name, span in space.spans.items() if not active[span].any()}
-
-
-def _notes(study: "Study", outputs: Mapping[str, Any], rows: "pa.Table | None") -> dict[str, str]:
-    from raypso.store.designs import scenario_table, worst_cases
-
-    goal, worst = study.goal, {} if rows is None else worst_cases(study, scenario_table(study, rows))
-    yields = {} if rows is None else _yield_by_constraint(study, rows)
-    notes = {
-        name: ["minimised" if sign > 0 else "maximised"]
-        for name, sign in zip(goal.objectives, goal.signs, strict=True)
-    }
-    if rows is not None and study.scenarios and study.scenarios.objective != "worst":
-        notes = {name: [f"{study.scenarios.objective}, {verb}"] for name, (verb,) in notes.items()}
-    margins = goal.tightest(
-        {**outputs, **{n: case.value for n, case in worst.items() if case.value != outputs.get(n)}}
-    )
-    for name, margin in margins.items():
-        notes.setdefault(name, []).append(_verdict(study, margin, yields.get(margin.constraint)))
-    for name, case in worst.items():
-        if case.scenario:
-            notes.setdefault(name, []).append(f"worst in {case.scenario}")
-    return {name: "; ".join(parts) for name, parts in notes.items()}
 
 
 def _yield_by_constraint(study: "Study", rows: "pa.Table") -> dict[str, "Yield"]:
@@ -189,21 +221,21 @@ def _yield_by_constraint(study: "Study", rows: "pa.Table") -> dict[str, "Yield"]
 def _verdict(study: "Study", margin: "Margin", share: "Yield | None") -> str:
     limit, unit = study.settings.constraints[margin.constraint], study.goal.unit(margin.output)
     given = {key: value for key in _LIMIT_KEYS if (value := getattr(limit, key)) is not None}
+    if any(isinstance(value, list) for value in given.values()):  # each element has its own
+        given = {"max" if margin.sign > 0 else "min": margin.limit}
     rule = ", ".join(f"{key} {shown(value, unit)}" for key, value in given.items())
-    rule = limit.describe() if limit.over else rule
+    rule = plain_text(limit.describe()) if limit.over else rule
     if share and not margin.met:
         return f"{rule}: met by only {share.passed} of {share.samples} samples"
-    if margin.element == margin.output:
-        return f"{rule}: {'met' if margin.met else 'NOT MET'}"
-    element = f"{margin.element} = {shown(margin.value, unit)}"
-    return f"{rule}: met; closest is {element}" if margin.met else f"{rule}: NOT MET by {element}"
+    return f"{rule}: {'met' if margin.met else 'NOT MET'}"
 
 
 def _yield(result: "Result") -> list[str]:
     from raypso.store.yields import OPTIMISED_ON, yield_of
 
     study = result._study
-    if not (study.scenarios and (estimate := yield_of(study, result.scenarios))):
+    estimate = None if result._samples_never_differ else yield_of(study, result.scenarios)
+    if not (study.scenarios and estimate):
         return []
     counts = f"{estimate.passed} of {estimate.samples} samples meet every constraint"
     asked = f"{100 * study.scenarios.required_yield:g}% are required"

@@ -16,7 +16,7 @@ def take_up_held(recorder: Recorder, resources: Resources, signals: Signals) -> 
     table = recorder.held.left_over(log)
     if table and not edits_since(log.provenance, study, resources.checksums):
         rows, ids = Rows(study), table["id"].to_pylist()
-        scenarios = study.scenarios and [study.scenarios[i] for i in table["scenario_index"].to_pylist()]
+        scenarios = [study.scenarios[i.as_py()] for i in table["scenario_index"]] if study.scenarios else None
         job = Job(table["id"].to_numpy(), values_of(table, study.space), scenarios)
         guard = resources.guard(len(job), journalled=True)
         guard.adopt(job, rows.entry(table).evaluated)

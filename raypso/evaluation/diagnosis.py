@@ -1,7 +1,6 @@
 """The one place that reads a simulator's own words, to tell a fault of the machines from a design's."""
 
 import contextlib
-import itertools
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator
@@ -10,8 +9,7 @@ from pathlib import Path
 from raypso.errors import Cause, Failure
 from raypso.text.decoding import printable
 
-_CUES = (b"licen", b"flex", b"token", b"seat", b"space left", b"quota", b"stale", b"connect", b"route to")
-_CUES += (b"unreachable", b"name resolution")
+_CUES = b"licen|flex|token|seat|space left|quota|stale|connect|route to|unreachable|resolution".split(b"|")
 _MACHINE = re.compile(
     r"no space left|disk quota|stale file handle|connection ?(?:refused|reset|timed out)|no route to host"
     r"|network is unreachable|failure in name resolution|(?:not|n't|unable to|failed to) connect to .*server",
@@ -78,13 +76,16 @@ def logs_in(folder: Path, inputs: Collection[Path] = ()) -> Iterator[bytes]:
                 yield head + log.read(_LOG_END_BYTES)
 
 
-def said_by(error: BaseException) -> Iterator[bytes]:
+def said_by(error: BaseException, depth: int = 10) -> Iterator[bytes]:
     """An exception's text and its causes', with the output of any program that they report on."""
-    chain = itertools.accumulate(range(10), lambda e, _: e and (e.__cause__ or e.__context__), initial=error)
-    for each in filter(None, chain):
-        for text in (f"{type(each).__name__}: {each}", *(getattr(each, n, 0) for n in ("stdout", "stderr"))):
-            if isinstance(text, str | bytes):
-                yield text if isinstance(text, bytes) else text.encode(errors="replace")
+    for text in (
+        f"{type(error).__name__}: {error}",
+        *(getattr(error, n, None) for n in ("stdout", "stderr")),
+    ):
+        if isinstance(text, str | bytes):
+            yield text if isinstance(text, bytes) else text.encode(errors="replace")
+    if depth and (cause := error.__cause__ or error.__context__):
+        yield from said_by(cause, depth - 1)
 
 
 def _complaints(text: bytes) -> list[tuple[Cause, str]]:

@@ -4,7 +4,7 @@ import contextlib
 import io
 import re
 import tarfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -31,13 +31,12 @@ def first_design(study: Study) -> Array:
     return middle[0]
 
 
-def dry_run(study: Study, values: Array, count: int) -> Iterator[Evaluated]:
-    """Evaluate a row of values in each of the first `count` scenarios, in turn."""
-    scenarios = [study.scenarios[index] for index in range(count)] if study.scenarios else None
+def dry_run(study: Study, values: Array, indices: Iterable[int]) -> Iterator[Evaluated]:
+    """Evaluate a row of values in each of these scenarios, in turn."""
     with contextlib.closing(local_workers(study)) as workers:
         workers.keep = KeepFolders(study.task().failures(1)[0])
-        for id in range(count):
-            job = Job(np.array([id]), values[None], scenarios and scenarios[id : id + 1])
+        for id in indices:
+            job = Job(np.array([id]), values[None], [study.scenarios[id]] if study.scenarios else None)
             (result,) = evaluate(job, workers)
             if (failure := result.failures.get(0)) and failure.cause in (Cause.MISMATCH, Cause.VECTOR):
                 raise InputError(failure.error)

@@ -24,6 +24,8 @@ def sentence(result: Result) -> str:
     if not found["samples"]:
         holds = "holds" if found["feasible"] else "does NOT hold"
         return f"Simulated again by raypso verify{changed}: the best design {holds}."
+    if found["yield"] is None:
+        return f"raypso verify gave no yield{changed}: its samples never differ."
     low, high = math.floor(1000 * found["interval"][0]) / 10, math.ceil(1000 * found["interval"][1]) / 10
     return (
         f"Verified yield{changed}: {found['passed']:,} of {found['samples']:,} fresh samples, "
@@ -34,7 +36,7 @@ def sentence(result: Result) -> str:
 
 def fresh_samples(result: Result) -> Result | None:
     """The run that simulated the best design on fresh samples, if it is still there."""
-    if not (result.run_dir and (found := verdict(result)) and found["samples"]):
+    if not (result.run_dir and (found := verdict(result)) and found["interval"]):
         return None
     try:
         return RunReader(result.run_dir / RUNS / Path(found["run_dir"]).name).result()

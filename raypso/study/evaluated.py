@@ -74,7 +74,8 @@ def take(batch: Evaluated, rows: Sequence[int]) -> Evaluated:
 
     outputs = {name: kept(column) for name, column in batch.outputs.items()}
     others = {f.name: kept(getattr(batch, f.name)) for f in fields(batch) if f.name != "outputs"}
-    return Evaluated(outputs=outputs, **others | {"data_files": batch.data_files})
+    others["data_files"] = batch.data_files
+    return Evaluated(outputs=outputs, **others)
 
 
 def without_failures(batch: Evaluated) -> Evaluated:

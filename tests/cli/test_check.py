@@ -61,7 +61,7 @@ def test_it_runs_the_nominal_scenario_or_all(check):
     assert "most=99, load=1\n" in nominal.stdout
     assert "the first of 4 scenarios" in nominal.stdout
     assert every.exit_code == 1
-    assert "most=99, load=1.2: fom = 1, loading[line 7] = 90 NOT MET" in every.stdout
+    assert "most=99, load=1.2: NOT MET by loading[line 7] = 90; fom = 1" in every.stdout
     assert "2 of 4 evaluations failed: AssertionError: too many" in every.stderr
 
 
@@ -89,3 +89,15 @@ def test_it_warns_of_a_repeated_output_and_of_an_unused_variable(check, caplog):
     assert "Warning: pm" in checked.stdout
     assert "problem.repeated" in checked.stdout
     assert "No template or argument uses forgotten" in caplog.text + checked.stderr
+
+
+@pytest.mark.parametrize("limit", ["max = 197.5", f"max = {[300] * 198 + [197.5] * 2}"], ids=["one", "each"])
+def test_a_verdict_comes_before_a_long_vectors_worst_elements(check, limit):
+    study = STUDY.replace("max = [100, 80]", limit) + "[scenarios]\ngrid = { t = [1, 2] }"
+    model = "def f(p): return {'idd': 1, 'loading': list(range(200)), 'wave': [i / 7 for i in range(900)]}"
+    lines = check("--all-scenarios", study=study, model=model).stdout.splitlines()
+    assert max(map(len, lines[:-1])) <= 110
+    assert {
+        "max 197.5: NOT MET loading = 200 values (2 not met, worst: loading[199] = 199, loading[198] = 198)",
+        "wave = 900 values, from 0 to 128.4",
+    } <= {" ".join(line.split()) for line in lines}

@@ -1,4 +1,5 @@
 import json
+import re
 import statistics
 
 import pytest
@@ -68,7 +69,7 @@ def test_the_summary_names_the_worst_scenario_and_calls_its_own_yield_too_kind(r
     table = raypso.load(run).scenarios.to_pylist()
     worst = max(table, key=lambda row: row["outputs"]["level"])["scenario"]
     text = command("status", run).stdout
-    assert f"(max 3: met by only 8 of 10 samples; worst in {worst})" in text
+    assert re.search(rf"max 3: met by only 8 of 10 samples  level = .*\(worst in {worst}\)", text)
     assert "8 of 10 samples meet every constraint, and 80% are required" in text
     assert "optimistic" in text
 
@@ -113,10 +114,11 @@ def test_the_samples_that_were_optimised_on_are_refused(run):
 
 def test_a_design_from_a_run_without_scenarios_can_be_tried_at_corners(tmp_path):
     raypso.run(write_study(tmp_path, STUDY, MODEL), tmp_path / "run", target=2.9)
-    assert "It holds in every scenario" in command("verify", tmp_path / "run").stdout
+    plain = command("verify", tmp_path / "run").output.replace(str(tmp_path), "")
+    assert "It holds." in plain and not re.search("scenario|nominal", plain)
     done = command("verify", tmp_path / "run", "--set", "scenarios.grid.t=[0, 50]")
     assert done.exit_code == 1
-    assert "NOT MET; worst in t=50" in done.stdout
+    assert re.search(r"max 3: NOT MET  level = .*\(worst in t=50\)", done.stdout)
 
 
 def test_a_run_with_no_verified_design_has_nothing_to_verify(tmp_path):

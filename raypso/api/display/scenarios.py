@@ -12,7 +12,7 @@ from raypso.api.display.tables import Row, Table
 from raypso.api.margins import AT_LIMIT, excesses, tightness
 from raypso.store.columns import matrix, outputs_of
 from raypso.store.designs import scenario_table
-from raypso.store.yields import OPTIMISED_ON, yield_of
+from raypso.store.yields import OPTIMISED_ON, samples_in, samples_never_differ, yield_of
 from raypso.study.constraints import Margin
 from raypso.study.evaluated import as_list
 from raypso.study.study import Study
@@ -115,7 +115,8 @@ class SpecSheet:
     def _yield(self) -> str:
         if (count := len(self._names)) < len(self._scenarios):
             return f"Simulated in only {count:,} of {len(self._scenarios):,} scenarios: others may be worse."
-        if not (estimate := yield_of(self._study, self._table)):
+        estimate = yield_of(self._study, self._table)
+        if not estimate or samples_never_differ(self._study.goal, samples_in(self._study, [self._rows])):
             return ""
         counts = f"{estimate.passed:,} of {estimate.samples:,} samples meet every constraint"
         required = f"{100 * self._scenarios.required_yield:g}% are required"

@@ -23,10 +23,8 @@ def fingerprint(study: Study, files: Checksums, provenance: Provenance) -> Check
     """Today's checksums. `files` are those of the input files, and the provenance knows of further data."""
     if provenance.versions and OBJECT in provenance.versions[-1].checksums.keys() - files:
         files = checksums_as_object(study) or files  # it was given as an object, and is now named
-    recorded = (record.checksums or {} for record in (*provenance.versions, *provenance.sources))
-    seen = {
-        name for checksums in recorded for name, checksum in checksums.items() if checksum.startswith(SEEN)
-    }
+    recorded = [v.checksums for v in provenance.versions] + [s.checksums or {} for s in provenance.sources]
+    seen = {name for each in recorded for name, checksum in each.items() if checksum.startswith(SEEN)}
     files = {name: data_checksum(study.folder / name) for name in sorted(seen)} | files
     problem = study.settings.problem
     settings = problem.model_dump(include=_PROBLEM_KEYS, exclude_defaults=True)

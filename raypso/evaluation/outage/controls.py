@@ -51,7 +51,7 @@ class Controls:
             skipped = np.nan_to_num(np.array(outputs_of(worked).get(SKIPPED, np.zeros(len(worked))), float))
             for at in np.argsort(skipped)[:CONTROLS]:
                 row = worked.take([at])
-                scenario = study.scenarios and [study.scenarios[row["scenario_index"][0].as_py()]]
+                scenario = [study.scenarios[row["scenario_index"][0].as_py()]] if study.scenarios else None
                 self.add(Job(abs(row["id"].to_numpy()), values_of(row, study.space), scenario), skipped[at])
             if len(self._jobs) == CONTROLS and not self._fewest_skipped:
                 return
