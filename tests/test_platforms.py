@@ -1,4 +1,4 @@
-"""What is promised on Windows, with the modules and calls that Windows lacks hidden. Linux runs it."""
+"""Linux with the modules and calls that Windows lacks hidden. tests/windows has what needs Windows itself."""
 
 import json
 import os
@@ -71,11 +71,9 @@ def test_runs_without_ray_and_the_commands_that_read_them_work(windows):
     )
 
 
-def test_all_else_is_refused_with_what_to_do_instead(windows):
+def test_other_launchers_are_refused_with_what_to_do_instead(windows):
     windows(
         [
-            "assert 'give workers = 0' in cli('run objective/study.toml --out run', 2)",
-            "assert not os.path.exists('run/study.json')",
             "for kind in ('--slurm', '--cluster a.yaml', '--kuberay --image a'):",
             "    assert 'On Windows, use --address' in cli(f'launch objective {kind}', 2)",
         ]

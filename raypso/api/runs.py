@@ -1,7 +1,6 @@
 """Starting, resuming and opening runs."""
 
 import json
-import shlex
 import signal
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -21,6 +20,7 @@ from raypso.store.manifest import UNSAVED, as_data, read_manifest
 from raypso.study.changes import StudyChanged, amended, refuse_changes
 from raypso.study.loading import load_study
 from raypso.study.study import Study
+from raypso.text.shell import typed
 
 Callback = Callable[[Result], Any]
 Arguments = Mapping[str, Any] | tuple[Any, ...] | None
@@ -178,7 +178,7 @@ def _how_to_start_from(run_dir: Path, file: Path | None, overrides: Mapping[str,
     if file is None or not file.exists():
         return f"A new run can use this one's evaluations: pass history=[{str(run_dir)!r}]"
     assignments = [word for key, value in overrides.items() for word in ("--set", f"{key}={_toml(value)}")]
-    command = shlex.join(["raypso", "run", str(file), "--from", str(run_dir), *assignments])
+    command = typed("raypso", "run", file, "--from", run_dir, *assignments)
     return f"A new run can use this one's evaluations: {command}"
 
 

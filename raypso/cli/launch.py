@@ -1,7 +1,6 @@
 """launch, logs, stop and fetch; and how status and resume treat a launched run."""
 
 import contextlib
-import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +12,7 @@ from raypso.cli import summary
 from raypso.cli.options import PATH, fresh_run_dir, from_option, json_option, run_dir_argument, set_option
 from raypso.cli.terminal import echo_json
 from raypso.errors import InputError, RaypsoError
+from raypso.text.shell import typed
 from raypso.text.showing import plain_text
 
 if TYPE_CHECKING:
@@ -159,7 +159,7 @@ def current_result(run_dir: Path, as_json: bool) -> "Result":
         _say(detail)
         detail = "the cluster could not be asked"
     if not holds_run(run_dir):
-        message = f"no evaluation yet. {detail or f'See: raypso logs {shlex.quote(str(run_dir))}'}"
+        message = f"no evaluation yet. {detail or f'See: raypso logs {typed(run_dir)}'}"
         state = "failed" if state == "ended" else state
         report = {"state": state, "message": message, "nfev": 0, "evaluations": 0, "success": False}
         echo_json(report) if as_json else click.echo(plain_text(f"{state}: {message}"))

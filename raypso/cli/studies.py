@@ -1,7 +1,6 @@
 """The commands init and schema."""
 
 import json
-import shlex
 from importlib import resources
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import click
 
 from raypso.cli.options import PATH
 from raypso.errors import InputError
+from raypso.text.shell import typed
 
 _STARTER = ("study.toml", "model.py")
 
@@ -26,7 +26,7 @@ def init(folder: Path) -> None:
             (folder / name).write_bytes(resources.files("raypso.cli").joinpath("starter", name).read_bytes())
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror}") from None
-    click.echo(f"Wrote {' and '.join(_STARTER)}. Next: raypso run {shlex.quote(str(folder / _STARTER[0]))}")
+    click.echo(f"Wrote {' and '.join(_STARTER)}. Next: raypso run {typed(folder / _STARTER[0])}")
 
 
 @click.command()

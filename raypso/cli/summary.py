@@ -1,10 +1,10 @@
 """A result as text or JSON for the command line, in the user's names and units."""
 
-import shlex
 import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from raypso.text.shell import typed
 from raypso.text.showing import plain_text, shown
 
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ def how_to_go_on(result: "Result") -> str:
     run, ending = study.settings.run, progress.message if progress.state == "finished" else ""
     if "exhausted" in ending or "grid is complete" in ending:
         return "Nothing is left to try."
-    command = f"To go on: raypso resume {shlex.quote(str(result.run_dir))}"
+    command = f"To go on: raypso resume {typed(result.run_dir)}"
     if "max_evals" in ending:
         more = 2 * max(result.nfev, run.max_evals or 0, 2 * len(study.scenarios or ()))
         return f"{command} --max-evals {more or 'N'}"

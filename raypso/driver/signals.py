@@ -11,14 +11,18 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, Self
 
-from raypso.store.stopping import stop_request
+import psutil
+
+from raypso.store.stopping import NOW, stop_request
 
 DEADLINE = "RAYPSO_DEADLINE"  # the Unix time by which evaluations must have finished
 # How the message of an interrupted run starts, where a scheduler must know why it was interrupted.
 STOP_REQUESTED = "stopped on request"
 DEADLINE_NEAR = "stopped before the time limit"
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SIGNALS = [signal.SIGINT, signal.SIGTERM]
+if sys.platform == "win32":
+    _SIGNALS.append(signal.SIGBREAK)  # Ctrl-Break
 _POLL_SECONDS = 0.5
 
 
@@ -33,6 +37,8 @@ class Signals:
         self._run_dir: Path | None = None
         self._requested = False
         self._next_poll = 0.0
+        self._over = threading.Event()
+        self._relay: threading.Thread | None = None
         self._deadline = math.inf
         with contextlib.suppress(KeyError, ValueError):
             self._deadline = float(os.environ[DEADLINE])
@@ -45,6 +51,9 @@ class Signals:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._relay:
+            self._over.set()
+            self._relay.join()
         if self in _armed:
             _armed.remove(self)
         for number, handler in self._earlier.items():
@@ -58,6 +67,9 @@ class Signals:
     def watch(self, run_dir: Path | None) -> None:
         """`poll` will look there for a request from `raypso stop`."""
         self._run_dir = run_dir
+        if sys.platform == "win32" and run_dir and self in _armed:
+            self._relay = threading.Thread(target=self._relay_stop, args=(run_dir,), daemon=True)
+            self._relay.start()
 
     def poll(self) -> None:
         if self._run_dir and (now := time.monotonic()) >= self._next_poll:
@@ -65,7 +77,7 @@ class Signals:
             request = stop_request(self._run_dir)
             self._requested |= request is not None
             self.draining |= request == "drain"
-            if request == "now":
+            if request == NOW:
                 self.received = self.received or signal.SIGTERM
 
     def seconds_left(self) -> float:
@@ -79,6 +91,20 @@ class Signals:
             return STOP_REQUESTED
         return f"interrupted by {signal.Signals(self.received).name}" if self.received else DEADLINE_NEAR
 
+    def _relay_stop(self, run_dir: Path) -> None:
+        """Windows has no SIGTERM with which `raypso stop` could end an evaluation in this process."""
+        while not self._over.wait(_POLL_SECONDS):
+            if self.interruptible.inside and stop_request(run_dir) == NOW:
+                self.received = self.received or signal.SIGTERM
+                since = self.interruptible.since
+                signal.raise_signal(signal.SIGINT)
+                # Nor does a signal end the wait for a program that the evaluation has started.
+                for child in psutil.Process().children():
+                    with contextlib.suppress(psutil.Error):
+                        if child.create_time() >= since:
+                            child.kill()
+                return
+
     def _handle(self, number: int, frame: FrameType | None) -> None:
         self.received = self.received or number
         if self.interruptible.inside:
@@ -90,12 +116,13 @@ class _Interruptible:
 
     def __init__(self, signals: Signals) -> None:
         self.inside = False
+        self.since = math.inf
         self._signals = signals
 
     def __enter__(self) -> None:
         if self._signals.received:
             raise KeyboardInterrupt
-        self.inside = True
+        self.since, self.inside = time.time(), True
 
     def __exit__(self, *_: object) -> None:
         self.inside = False

@@ -89,6 +89,11 @@ def session() -> Session:
     return _session
 
 
+def is_rays_fault(error: BaseException) -> bool:
+    """Whether an actor was lost with Ray itself. Its death may be seen before that of a private Ray."""
+    return isinstance(error, RayLost) or bool(_session.private and _session.private.dead_part())
+
+
 def is_running() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 

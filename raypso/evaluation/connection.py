@@ -18,7 +18,6 @@ def connected(study: Study, address: str | None, shared_files: bool = False) -> 
     The choice is, in order: the caller's own, the one at `address`, that of the Ray job which this
     process is, and a private one.
     """
-    cluster.require_posix("running workers on Ray", "give workers = 0, use raypso launch --address")
     if cluster.is_running():
         with cluster.fresh_session():
             yield False

@@ -14,14 +14,15 @@ import psutil
 
 from raypso.errors import RaypsoError
 from raypso.evaluation import ray_internals, reaper
-from raypso.evaluation.process_tree import is_alive
+from raypso.evaluation.process_tree import APART, is_alive
 
 log = logging.getLogger("raypso")
 
 _ATTEMPTS = 3  # Ray's start has fixed timeouts, which a loaded host can miss
 # A socket's path may have 103 bytes on macOS, and Ray's own part of it takes 68.
 _LONGEST_TEMP_DIR = 35
-_VITAL = {"raylet": "raylet", "gcs_server": "GCS"}  # by process name
+_PROCESSOR_GROUP = 64  # the most cores that Windows shows in an affinity mask
+_VITAL = {"raylet": "raylet", "gcs_server": "GCS"}  # by program
 
 
 class PrivateRay:
@@ -75,7 +76,7 @@ class PrivateRay:
         self._processes = _vital_processes(earlier)
         pids = [str(process.pid) for process in _family(self._processes)]
         self._reaper = subprocess.Popen(
-            [sys.executable, "-P", reaper.__file__, *pids], stdin=subprocess.PIPE, start_new_session=True
+            [sys.executable, "-P", reaper.__file__, *pids], stdin=subprocess.PIPE, **APART
         )
 
     def _variables(self) -> dict[str, str]:
@@ -84,7 +85,7 @@ class PrivateRay:
         if self._cpus > self._cores:  # Ray would start a process for each CPU at once, and all would crawl
             variables |= {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
         temporary = os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or ""
-        if len(os.fsencode(temporary)) > _LONGEST_TEMP_DIR:
+        if sys.platform != "win32" and len(os.fsencode(temporary)) > _LONGEST_TEMP_DIR:
             variables["RAY_TMPDIR"] = "/tmp" if os.access("/tmp", os.W_OK) else "/var/tmp"
         return variables
 
@@ -92,7 +93,8 @@ class PrivateRay:
 def usable_cores() -> int:
     """The cores left to this process by a container's quota, its CPU affinity and a Slurm allocation."""
     limits = [ray_internals.container_cpus()]
-    if affinity := getattr(psutil.Process(), "cpu_affinity", None):
+    in_groups = sys.platform == "win32" and limits[0] > _PROCESSOR_GROUP
+    if not in_groups and (affinity := getattr(psutil.Process(), "cpu_affinity", None)):
         limits.append(len(affinity()))
     if (allocated := os.environ.get("SLURM_CPUS_ON_NODE", "")).isdecimal():
         limits.append(int(allocated))
@@ -125,7 +127,7 @@ def _vital_processes(earlier: set[psutil.Process]) -> dict[str, psutil.Process]:
     found = {}
     for process in set(psutil.Process().children()) - earlier:
         with contextlib.suppress(psutil.Error):
-            if name := _VITAL.get(process.name()):
+            if name := _VITAL.get(Path(next(iter(process.cmdline()), "")).stem):
                 found[name] = process
     return found
 

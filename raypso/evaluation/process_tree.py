@@ -1,15 +1,18 @@
 """Finding and ending all that a process started.
 
 Descendants are known by a mark in their environment, which survives new sessions and daemonising.
+On Windows, a worker and a command also each have a job object.
 """
 
 import contextlib
 import os
 import signal
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -18,10 +21,25 @@ GRACE_SECONDS = 5.0  # between SIGTERM and SIGKILL
 _POLL_SECONDS = 0.02
 _DYING_SECONDS = 0.005  # for killed processes to go
 
+# Options of Popen for a process that the terminal's Ctrl-C does not reach.
+if sys.platform == "win32":
+    APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NO_WINDOW}
+else:
+    APART: dict[str, Any] = {"start_new_session": True}
+
 
 def marked(mark: str) -> dict[str, str]:
     """The environment entry that makes a new process, and all that it starts, carry this mark too."""
     return {MARKS: f"{os.environ.get(MARKS, '')} {mark}".strip()}
+
+
+def adopt(mark: str) -> None:
+    """Mark all that this process starts from now on. Windows also ends it all when this process goes."""
+    os.environ.update(marked(mark))
+    if sys.platform == "win32":
+        from raypso.evaluation import job_object
+
+        job_object.confine(os.getpid())
 
 
 def members(mark: str, roots: Iterable[int] = ()) -> list[psutil.Process]:

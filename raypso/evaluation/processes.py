@@ -12,6 +12,9 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+import psutil
 
 from raypso.evaluation import process_tree
 from raypso.evaluation.clock import awake
@@ -24,19 +27,21 @@ _POLL_SECONDS = 0.05
 _CHUNK_BYTES = 2**16
 _QUEUED_CHUNKS = 16
 _DRAIN_SECONDS = 5.0  # for the pipes to close once the program is over; only an escaped process delays that
+_CREATE_SUSPENDED = 0x4
+_EXCEPTIONS = {0xC0000005: "access violation", 0xC00000FD: "stack overflow", 0xC0000135: "DLL not found"}
 
 
 def run(
-    argv: Sequence[str],
+    argv: Sequence[str] | str,
     cwd: Path,
     timeout: float | None,
     on_stdout: Sink,
     on_stderr: Sink,
     env: Mapping[str, str] | None = None,
 ) -> int:
-    """Run a program, passing its output on in chunks, and return its exit code (-N after signal N).
+    """Run a program, passing its output on in chunks, and return its exit code, for `crash_of`.
 
-    Raises subprocess.TimeoutExpired if it had to be stopped. Whatever stops it sends SIGTERM first.
+    Raises subprocess.TimeoutExpired if it had to be stopped. Except on Windows, SIGTERM comes first.
     """
     mark = uuid.uuid4().hex
     environment = {**os.environ, **(env or {}), **marked(mark), "PWD": str(cwd)}
@@ -53,9 +58,7 @@ def run(
                 stdin=subprocess.DEVNULL,
                 stdout=stdout,
                 stderr=stderr,
-                # If this process is killed, a wrapper that prints as it cleans up must not die of SIGPIPE.
-                pass_fds=[] if sys.platform == "win32" else pipes.reading,
-                start_new_session=True,
+                **_options(pipes),
             )
         with _ending(process, mark, pipes):
             while process.poll() is None and awake() < deadline:
@@ -71,8 +74,13 @@ def run(
     return process.returncode
 
 
-def signal_name(number: int) -> str:
-    return signal.Signals(number).name if number in set(signal.Signals) else f"signal {number}"
+def crash_of(code: int) -> str | None:
+    """The signal, or Windows' exception, that an exit code stands for. None if the program chose it."""
+    if code >> 28 == 0xC:  # an NTSTATUS error
+        return f"exception 0x{code:X}" + (f" ({_EXCEPTIONS[code]})" if code in _EXCEPTIONS else "")
+    if code >= 0:
+        return None
+    return signal.Signals(-code).name if -code in set(signal.Signals) else f"signal {-code}"
 
 
 class _Pipes:
@@ -124,21 +132,44 @@ class _Pipes:
         self._chunks.put((sink, b""))
 
 
-@contextlib.contextmanager
-def _ending(process: subprocess.Popen[bytes], mark: str, pipes: _Pipes) -> Iterator[None]:
-    """After this block, nothing is left of the program. If it still runs, it may first clean up."""
-    try:
+if sys.platform == "win32":
+    from raypso.evaluation import job_object
+
+    def _options(pipes: _Pipes) -> dict[str, Any]:
+        """The program waits until it is in its job, so that it starts nothing outside."""
+        return {"creationflags": process_tree.APART["creationflags"] | _CREATE_SUSPENDED}
+
+    @contextlib.contextmanager
+    def _ending(process: subprocess.Popen[bytes], mark: str, pipes: _Pipes) -> Iterator[None]:
         try:
-            yield
+            with job_object.confined(process.pid):
+                psutil.Process(process.pid).resume()
+                yield
         finally:
-            if process.poll() is None:
-                process_tree.terminate(started := process_tree.members(mark, [process.pid]))
-                process_tree.wait(mark, started, pipes.pass_on)
-    finally:  # at once after a second Ctrl-C
-        process_tree.kill(mark)
-        process_tree.kill_group(process.pid)
-        process.kill()
-        process.wait()
+            process.kill()
+            process.wait()
+
+else:
+
+    def _options(pipes: _Pipes) -> dict[str, Any]:
+        """If this process is killed, a wrapper that prints as it cleans up must not die of SIGPIPE."""
+        return {"pass_fds": pipes.reading, **process_tree.APART}
+
+    @contextlib.contextmanager
+    def _ending(process: subprocess.Popen[bytes], mark: str, pipes: _Pipes) -> Iterator[None]:
+        """After this block, nothing is left of the program. If it still runs, it may first clean up."""
+        try:
+            try:
+                yield
+            finally:
+                if process.poll() is None:
+                    process_tree.terminate(started := process_tree.members(mark, [process.pid]))
+                    process_tree.wait(mark, started, pipes.pass_on)
+        finally:  # at once after a second Ctrl-C
+            process_tree.kill(mark)
+            process_tree.kill_group(process.pid)
+            process.kill()
+            process.wait()
 
 
 @contextlib.contextmanager

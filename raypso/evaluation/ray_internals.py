@@ -11,6 +11,8 @@ import logging
 import os
 import secrets
 import socket
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -26,6 +28,7 @@ _START_RAYLET = "node:Node.start_raylet"
 _PUBLISH_PORT = "node:ray._raylet.persist_port"  # writes the file in which the raylet looks for a port
 _DASHBOARD_PORTS = ("metrics_agent_port", "metrics_export_port", "dashboard_agent_listen_port")
 _NOT_IN_USE = -1
+_RAYLET_PID = "RAY_RAYLET_PID"  # which a raylet sets for its workers
 _QUIET_PORTS = range(20_000, 32_768)  # above those of Ray's workers, and below those that systems hand out
 
 NO_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "disabled"}
@@ -51,6 +54,13 @@ _PRIVATE_RAY = {
     "node:Node.start_monitor": _nothing,
     _LOG_MONITOR: _nothing,
 }
+if sys.platform == "win32":
+    # Ray's own class shares the driver's console, and stops a process by Ctrl-Break, which needs one.
+    def _in_hidden_console(*arguments: Any, creationflags: int = 0, **options: Any) -> subprocess.Popen[Any]:
+        flags = creationflags | subprocess.CREATE_NO_WINDOW
+        return subprocess.Popen(*arguments, creationflags=flags, **options)
+
+    _PRIVATE_RAY["services:ConsolePopen"] = _in_hidden_console
 
 
 def init(private: bool, variables: Mapping[str, str], **options: Any) -> None:
@@ -62,7 +72,7 @@ def init(private: bool, variables: Mapping[str, str], **options: Any) -> None:
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
         "RAY_RUNTIME_ENV_IGNORE_GITIGNORE": "1",
         # When its raylet is gone, a driver exits on the spot unless this process is alive.
-        "RAY_RAYLET_PID": str(os.getpid()),
+        _RAYLET_PID: str(os.getpid()),
         **({_LOOPBACK_VARIABLE: "0"} if private else {}),
         **variables,
     }
@@ -91,6 +101,11 @@ def container_cpus() -> int:
     """The machine's CPUs, or fewer under a container's quota."""
     count = _get("utils:get_num_cpus")
     return int(count(override_docker_cpu_warning=True)) if count else os.cpu_count() or 1
+
+
+def raylet_pid() -> int | None:
+    """In a worker. On Windows the raylet is not its parent, but an ancestor."""
+    return int(os.environ[_RAYLET_PID]) if _RAYLET_PID in os.environ else None
 
 
 def uses_token() -> bool:

@@ -7,6 +7,7 @@ import pickle
 import re
 import shutil
 import socket
+import sys
 import tarfile
 import tempfile
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from typing import NamedTuple
 import psutil
 
 from raypso.errors import InputError
-from raypso.evaluation import process_tree
+from raypso.evaluation import process_tree, ray_internals
 from raypso.evaluation.outputs import Attempt
 from raypso.evaluation.watchdog import end_started
 
@@ -39,8 +40,8 @@ def make(place: str | None = None) -> Path:
     if unset := re.search(r"\$\{?[A-Za-z_]\w*\}?|^%\w+%", filled):
         raise InputError(f"run.scratch: the environment variable {unset[0]} is not set")
     try:
-        (parent := Path(filled).expanduser().resolve()).mkdir(parents=True, exist_ok=True)
-        return Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
+        (parent := Path(filled).expanduser()).mkdir(parents=True, exist_ok=True)
+        return Path(os.path.abspath(tempfile.mkdtemp(prefix=_PREFIX, dir=parent)))  # noqa: PTH100
     except (OSError, RuntimeError, ValueError) as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else getattr(error, "strerror", error)
         raise InputError(f"run.scratch: no folder can be made in {filled}: {cause}") from None
@@ -49,7 +50,7 @@ def make(place: str | None = None) -> Path:
 def sign(scratch: Path) -> None:
     """Note that this process is the folder's worker, and which process started it."""
     (scratch / "worker").write_text(f"{os.getpid()} {psutil.Process().create_time()} {socket.gethostname()}")
-    (scratch / "node.pid").write_text(str(os.getppid()))
+    (scratch / "node.pid").write_text(str(ray_internals.raylet_pid() or os.getppid()))
 
 
 def stop_simulators(folders: Sequence[Path]) -> None:
@@ -129,7 +130,9 @@ def _stop_simulators(scratch: Path) -> None:
         worker = psutil.Process(int(pid))
         if host != socket.gethostname() or abs(worker.create_time() - float(since)) > _SAME_START_SECONDS:
             return
-        if worker.children() or process_tree.members(scratch.name):
+        if sys.platform == "win32":
+            worker.kill()  # and so its job object
+        elif worker.children() or process_tree.members(scratch.name):
             try:
                 worker.suspend()  # or it would take the simulator's end for a result, and carry on
                 end_started(scratch, [child.pid for child in worker.children()])

@@ -12,6 +12,7 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -27,13 +28,12 @@ class Watchdog:
 
     def __init__(self, scratch: Path) -> None:
         search_path = [*filter(None, sys.path), str(Path(__file__).parents[2])]
-        self._watcher = subprocess.Popen(
+        self._watcher = _start_outliving(
             [sys.executable, "-I", "-c", _WATCHER, str(os.getpid()), str(scratch), *search_path],
             cwd=scratch.parent,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,
         )
         if sys.platform != "win32":
             self._watcher.wait()  # it forks at once: Ray ends a worker's children with the worker
@@ -73,6 +73,14 @@ def watch(owner: str, folder: str) -> None:
     while _awaited(scratch) and time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
     shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _start_outliving(argv: list[str], **options: Any) -> subprocess.Popen[bytes]:
+    if sys.platform == "win32":  # Ray's job object would end it together with the driver
+        flags = process_tree.APART["creationflags"] | subprocess.CREATE_BREAKAWAY_FROM_JOB
+        with contextlib.suppress(PermissionError):  # from a job that forbids this
+            return subprocess.Popen(argv, creationflags=flags, **options)
+    return subprocess.Popen(argv, **process_tree.APART, **options)
 
 
 def _is_first_to_end(scratch: Path) -> bool:

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import re
 import secrets
-import shlex
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -21,6 +20,7 @@ from raypso.store import format
 from raypso.store.directory import claimed, discard_if_unused, is_running
 from raypso.store.files import write_atomically
 from raypso.store.lock import LockedError, locked
+from raypso.text.shell import typed
 
 log = logging.getLogger("raypso")
 
@@ -35,7 +35,7 @@ class Launch:
     def __init__(self, out: Path, record: Record) -> None:
         self.out, self.record = out, record
         self.launcher, self.job = record.launcher, record.job
-        self.quoted = shlex.quote(str(out))
+        self.quoted = typed(out)
 
     @classmethod
     def find(cls, out: Path) -> "Launch | None":

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 
 from raypso.errors import InputError
 from raypso.evaluation import cores
-from raypso.evaluation.command import ngspice
+from raypso.evaluation.command import batch, ngspice
 from raypso.evaluation.command.deck import Deck, relative
 from raypso.evaluation.command.template import Template, fills_in
 from raypso.evaluation.python import modules
@@ -18,9 +19,11 @@ from raypso.evaluation.snapshot import InputFile
 from raypso.text.decoding import decode
 
 _SHELL_SYNTAX = {"|", "<", ">", ">>", "2>", "2>&1", "&&", "||"}
+_SHELL_SCRIPT = '["run.bat"]' if sys.platform == "win32" else '["sh", "run.sh"]'
+_SUFFIXES = (".com", ".exe", ".bat", ".cmd") if sys.platform == "win32" else ()  # that may be left out
 _SNIFFED_BYTES = 2**20
 # An argument from outside the deck is an input if it is one of these. Any other may be a file to write.
-_SCRIPTS = {".py", ".sh", ".pl", ".rb", ".m", ".tcl", ".jl", ".js", ".r", ".bat", ".ps1"}
+_SCRIPTS = {".py", ".sh", ".pl", ".rb", ".m", ".tcl", ".jl", ".js", ".r", ".bat", ".cmd", ".ps1"}
 _SCRIPTS |= {".cir", ".sp", ".spice", ".net", ".dss"}
 
 
@@ -31,7 +34,7 @@ class Program:
     """
 
     def __init__(self, command: Sequence[str], deck: Deck, key: str = "problem.command") -> None:
-        self.name = command[0]
+        self.name = _spelt_out(command[0], deck.folder)
         self.env: dict[str, str] = {}  # that it needs on this machine
         self._command = command
         self._key = key
@@ -44,7 +47,7 @@ class Program:
         self._copies = Path()
         syntax = min(_SHELL_SYNTAX.intersection(command), default="")
         self.shell_hint = (
-            syntax and f'\nNo shell is used, so {syntax} is a plain argument. Use ["sh", "run.sh"].'
+            syntax and f"\nNo shell is used, so {syntax} is a plain argument. Use {_SHELL_SCRIPT}."
         )
         texts = [self._locate(), *(self._bring(at, text) for at, text in enumerate(command) if at)]
         self.arguments = [Template(text, deck.sizes, key) for text in texts]
@@ -69,6 +72,12 @@ class Program:
             raise InputError(f"{self._key}: {self.name} has Windows line ends. Save it with LF line ends")
         if first_line.startswith(b"\xef\xbb\xbf#!"):
             raise InputError(f"{self._key}: {self.name} has a byte-order mark before #!. Save it without")
+        if file.suffix.lower() in (".bat", ".cmd") and sys.platform != "win32" and first_line[:2] != b"#!":
+            raise InputError(f"{self._key}: {self.name} is a batch file, which only Windows can run")
+        if batch.is_batch(file.name) and first_line.startswith((b"\xff\xfe", b"\xfe\xff")):
+            raise InputError(
+                f"{self._key}: {self.name} is in UTF-16, which cmd.exe cannot read. Save it as ANSI"
+            )
         if file.suffix in (".py", ".sh") and (sys.platform == "win32" or not first_line.startswith(b"#!")):
             cause = "cannot start by itself on Windows" if first_line.startswith(b"#!") else "has no #! line"
             runner = "python" if file.suffix == ".py" else "sh"
@@ -122,8 +131,10 @@ class Program:
         if "/" in self.name or "\\" in self.name:
             path = self._deck.folder / relative(self.name).expanduser()
             return str(path) if os.path.isfile(path) else ""  # noqa: PTH113 - any text may be asked about
-        search = os.pathsep.join([*os.get_exec_path(), str(Path(sys.executable).parent)])
-        return str(Path(found).absolute()) if (found := shutil.which(self.name, path=search)) else ""
+        # Not shutil.which: on Windows that looks in the working directory first.
+        folders = [*os.get_exec_path(), str(Path(sys.executable).parent)]
+        paths = [Path(folder, name).absolute() for folder in folders for name in _spellings(self.name)]
+        return next((str(p) for p in paths if os.path.isfile(p) and os.access(p, os.X_OK)), "")  # noqa: PTH113
 
     def _locate(self) -> str:
         """Take in a program that comes with the study, and give the text that starts it."""
@@ -175,8 +186,20 @@ class Program:
         return self._in_place.setdefault(position, self._deck.inputs[script])
 
 
+def _spellings(name: str) -> list[str]:
+    """The file names that a program's name can stand for."""
+    is_whole = not _SUFFIXES or name.lower().endswith(_SUFFIXES)
+    return [name] if is_whole else [name + suffix for suffix in _SUFFIXES]
+
+
+def _spelt_out(name: str, folder: Path) -> str:
+    """With the suffix that Windows would add, if such a file is found from the study's folder."""
+    files = (full for full in _spellings(name) if os.path.isfile(folder / relative(full).expanduser()))  # noqa: PTH113
+    return next(files, name)
+
+
 def _imported_by(script: Path) -> list[Path]:
-    is_python = script.suffix == ".py" or b"python" in _head(script).partition(b"\n")[0][:200]
+    is_python = script.suffix == ".py" or re.match(rb"#!.{0,200}python", _head(script))
     return modules.imported_files([script], [script.parent])[1:] if is_python else []
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from raypso.errors import Cause, EvaluationError, InputError
 from raypso.evaluation import processes
-from raypso.evaluation.command import ngspice
+from raypso.evaluation.command import batch, ngspice
 from raypso.evaluation.command.capture import Capture
 from raypso.evaluation.command.program import Program
 from raypso.evaluation.command.reader import Printed, Reader
@@ -30,9 +30,10 @@ class StepRun:
         """Run the program. Raises EvaluationError if it fails, and TimeoutExpired if it is stopped."""
         name, argv = self._program.name, self._program.argv(params, self._folder)
         env = {**env, **self._program.env}
+        line = batch.command_line(argv, self._folder) if batch.is_batch(argv[0]) else argv
         self._reader.results.mark_stale(self._folder)
         try:
-            code = processes.run(argv, self._folder, seconds, self._stdout.add, self._stderr.add, env)
+            code = processes.run(line, self._folder, seconds, self._stdout.add, self._stderr.add, env)
         except (OSError, ValueError) as error:
             try:
                 self._program.check()
@@ -41,8 +42,8 @@ class StepRun:
             raise EvaluationError(f"{name} could not be started: {error}") from None
         finally:
             self._read_log(ngspice.log_file([name, *argv[1:]]))
-        if code < 0:
-            raise EvaluationError(f"{name} was killed by {processes.signal_name(-code)}", Cause.CRASH)
+        if crash := processes.crash_of(code):
+            raise EvaluationError(f"{name} was killed by {crash}", Cause.CRASH)
         texts = [stream.text(self._reader.expected) for stream in (self._stdout, self._stderr)]
         _check_ngspice(texts)
         if code and not any(ngspice.ended_without_quit(code, text) for text in texts):

@@ -55,17 +55,8 @@ class Child:
         self._watchdog = Watchdog(folder)  # ends the child if this process is killed
         ours, theirs = socket.socketpair()
         with theirs:
-            # Windows passes a socket by `share`, and other systems by its descriptor.
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"import {__name__} as child; child.serve({theirs.fileno()})"],
-                env=os.environ | marked(folder.name) | {"PYTHONPATH": os.pathsep.join(payload.search_path)},
-                pass_fds=[] if sys.platform == "win32" else [theirs.fileno()],
-                stdin=subprocess.PIPE,
-                start_new_session=True,
-            )
-            with self._process.stdin or contextlib.nullcontext() as stdin:
-                if sys.platform == "win32" and stdin:
-                    stdin.write(theirs.share(self._process.pid))
+            env = os.environ | marked(folder.name) | {"PYTHONPATH": os.pathsep.join(payload.search_path)}
+            self._process = _start(theirs, env)
         self._line = Connection(ours.detach())
 
     def load(self) -> Future[WorkerInfo]:
@@ -88,6 +79,23 @@ class Child:
             if self._process.poll() is not None:
                 raise EOFError
         return self._line.recv()
+
+
+def _start(line: socket.socket, env: dict[str, str]) -> subprocess.Popen[bytes]:
+    """Windows passes the socket by `share`, and other systems by its descriptor."""
+    argv = [sys.executable, "-P", "-c", f"import {__name__} as child; child.serve({line.fileno()})"]
+    if sys.platform != "win32":
+        return subprocess.Popen(
+            argv, env=env, stdin=subprocess.DEVNULL, pass_fds=[line.fileno()], start_new_session=True
+        )
+    # A virtual environment's python.exe only starts the real one. Pass it by, as multiprocessing does.
+    argv[0], env["__PYVENV_LAUNCHER__"] = getattr(sys, "_base_executable", argv[0]), argv[0]
+    flags = subprocess.CREATE_NEW_PROCESS_GROUP  # it prints on this console, but ignores Ctrl-C
+    process = subprocess.Popen(argv, env=env, stdin=subprocess.PIPE, creationflags=flags)
+    assert process.stdin
+    with process.stdin:
+        process.stdin.write(line.share(process.pid))
+    return process
 
 
 def serve(descriptor: int) -> None:

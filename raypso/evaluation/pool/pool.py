@@ -16,7 +16,7 @@ from typing import Any
 from raypso.algorithms.ordering import Array
 from raypso.errors import InputError, RaypsoError
 from raypso.evaluation.clock import awake
-from raypso.evaluation.cluster import RayLost
+from raypso.evaluation.cluster import is_rays_fault
 from raypso.evaluation.evaluator import SLICE_SECONDS
 from raypso.evaluation.job import Job
 from raypso.evaluation.model import Model
@@ -198,7 +198,7 @@ class Pool(Workers):
         self._next_resize = 0
         if (error := future.exception()) or future.result().error:
             worker.handle.kill()
-            if not isinstance(error, RayLost):
+            if not (error and is_rays_fault(error)):
                 self._load_failed(error or future.result())
             return
         worker.info = future.result()
@@ -226,7 +226,7 @@ class Pool(Workers):
         if self._up.get(worker.number) is not worker or worker.job is None:
             return
         if error := future.exception():
-            self._lose(worker, blameless=isinstance(error, RayLost))
+            self._lose(worker, blameless=is_rays_fault(error))
             return
         batch = pickle.loads(future.result())
         self._time(batch)

@@ -13,7 +13,7 @@ from raypso.evaluation import cores, scratch
 from raypso.evaluation.command import ngspice
 from raypso.evaluation.evaluator import Evaluator
 from raypso.evaluation.pool.payload import Payload
-from raypso.evaluation.process_tree import marked
+from raypso.evaluation.process_tree import adopt
 from raypso.evaluation.watchdog import Watchdog
 from raypso.study.references import describe
 
@@ -37,7 +37,7 @@ class Worker:
         scratch.sign(folder)
         self.watchdog = Watchdog(folder)
         self.lifetime = contextlib.ExitStack()
-        os.environ.update(marked(folder.name))
+        adopt(folder.name)
         try:
             os.environ.update(cores.thread_limit(payload.threads) | cores.mpi_defaults())
             os.environ.update({name: os.path.expandvars(text) for name, text in payload.env.items()})
