@@ -73,7 +73,9 @@ class ActorHost:
         self._actor.kill()
 
     def _spawn(self) -> None:
-        actor: Any = ray.remote(Island).options(num_cpus=0, enable_task_events=False)
+        actor: Any = ray.remote(Island).options(
+            num_cpus=0, enable_task_events=False, **cluster.lasting_node()
+        )
         self._actor = cluster.Actor(actor, sys.path, self._algorithm, self._state)
 
     def _call(self) -> None:

@@ -21,6 +21,8 @@ from raypso.evaluation.private_ray import PrivateRay
 log = logging.getLogger("raypso")
 
 STUDY_COPY_VARIABLE = "RAYPSO_STUDY_COPY"  # the study's folder within the directory that was uploaded
+FARM_VARIABLE = "RAYPSO_FARM"  # set on a farm. For the driver: how many workers all the jobs will hold
+ENDS_LABEL = "raypso-ends"  # of a node: the Unix time by which its evaluations must have finished
 _JOB_VARIABLE = "RAY_JOB_CONFIG_JSON_ENV_VAR"
 _RESTARTS, _RESTARTS_SECONDS = 3, 600  # a private Ray that dies more often than this is given up
 
@@ -108,6 +110,25 @@ def job_environment() -> dict[str, Any] | None:
 def is_external(address: str | None) -> bool:
     """Whether the workers will be on a Ray that raypso does not start, so perhaps on other machines."""
     return bool(address) or is_running() or job_environment() is not None
+
+
+def on_farm() -> bool:
+    """Whether the nodes are a scheduler's jobs, which come when its queue allows and end at its signal."""
+    return FARM_VARIABLE in os.environ
+
+
+def farm_workers() -> int:
+    """How many workers there will be once the queue has granted every job, or 0 away from a farm."""
+    return int(os.environ.get(FARM_VARIABLE, 0))
+
+
+def lasting_node() -> dict[str, Any]:
+    """The options that keep an actor off a farm's jobs, which come and go."""
+    import ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
+    return {"scheduling_strategy": here} if on_farm() else {}
 
 
 def require_posix(what: str, remedy: str) -> None:

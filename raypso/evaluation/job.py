@@ -22,6 +22,7 @@ class Job:
     scenarios: Sequence[Scenario] | None = None
     control: bool = False  # it tests a worker, and is not one of the run's evaluations
     losses: int = 0  # workers that died on its first point
+    lost_nodes: int = 0  # nodes that were lost while it ran
 
     def __len__(self) -> int:
         return len(self.ids)

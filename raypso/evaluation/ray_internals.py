@@ -29,6 +29,7 @@ _PUBLISH_PORT = "node:ray._raylet.persist_port"  # writes the file in which the 
 _DASHBOARD_PORTS = ("metrics_agent_port", "metrics_export_port", "dashboard_agent_listen_port")
 _NOT_IN_USE = -1
 _RAYLET_PID = "RAY_RAYLET_PID"  # which a raylet sets for its workers
+_PREEMPTION = 2  # the reason for draining that a node cannot refuse
 _QUIET_PORTS = range(20_000, 32_768)  # above those of Ray's workers, and below those that systems hand out
 
 NO_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "disabled"}
@@ -124,6 +125,21 @@ def gcs_answers(seconds: float) -> bool:
     except ray.exceptions.RayError:
         return False
     return True
+
+
+def draining_nodes() -> set[str]:
+    """The ids of the nodes that are about to leave the cluster."""
+    ask = _get("state:state.get_draining_nodes")
+    return set(ask()) if ask else set()
+
+
+def drain(node_id: str) -> None:
+    """Have a node take no more actors, and leave the cluster once it has none."""
+    import ray
+
+    with contextlib.suppress(ray.exceptions.RayError):
+        if ask := _get("worker:global_worker.gcs_client.drain_node"):
+            ask(node_id, _PREEMPTION, "its time limit is near", 0)
 
 
 def _no_wait_for_agents() -> dict[str, Any]:

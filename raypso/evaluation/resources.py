@@ -4,7 +4,7 @@ import contextlib
 import functools
 from typing import TYPE_CHECKING
 
-from raypso.evaluation import connection
+from raypso.evaluation import cluster, connection
 from raypso.evaluation.executor import Stop
 from raypso.evaluation.inline import Inline
 from raypso.evaluation.inputs import checksums_of
@@ -38,8 +38,10 @@ class Resources(contextlib.ExitStack):
         self.checksums = checksums_of(self._model.objective)
 
     def count(self) -> int:
-        """How many workers there will be at first."""
-        return self._backend.capacity() if self._run.workers is None else max(1, self._run.workers)
+        """How many workers there will be at first, or on a farm once its jobs have started."""
+        if self._run.workers is None:
+            return cluster.farm_workers() or self._backend.capacity()
+        return max(1, self._run.workers)
 
     def guard(self, size: int, journalled: bool) -> OutageGuard:
         """The guard around the run's workers, which are now fit for `size` points at once."""

@@ -27,13 +27,21 @@ log = logging.getLogger("raypso")
 _RAY_NAMES = {"cpus": "CPU", "gpus": "GPU"}
 _JOIN_SECONDS = 30  # how long a cluster has to gain a node that fits, or to begin starting one
 _AUTOSCALE_SECONDS = 3600  # how long an autoscaler may then take
+# A scheduler signals a job's processes one by one, so a death may be only the first sign of the job's end.
+# On a farm, a failure counts if its worker outlives it by this long, and a worker's death if its node does.
+_WORKER_OUTLIVES_SECONDS, _NODE_OUTLIVES_SECONDS = 0.25, 3.0
 
 
 class EvaluationWorker(Worker):
     def start(self, payload: Payload) -> WorkerInfo:
         # Ray would raise SystemExit inside the objective, and a node's shutdown would count as its failure.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        return self.load(payload, _node_name(socket.gethostname(), ray.get_runtime_context().get_node_id()))
+        if cluster.on_farm() and sys.platform != "win32":
+            self.pause_after_failure = _WORKER_OUTLIVES_SECONDS
+            signal.signal(signal.SIGINT, signal.SIG_DFL)  # LSF's first signal
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        node_id = ray.get_runtime_context().get_node_id()
+        return self.load(payload, f"{socket.gethostname()}/{node_id[:8]}")._replace(node_id=node_id)
 
 
 class ActorBackend:
@@ -45,7 +53,6 @@ class ActorBackend:
         self._needs = needs_of(run)
         self._payload = payload
         self._cores = usable_cores()
-        self._node_ids: dict[str, str] = {}
         self._handles: set[WorkerHandle] = set()
         self._give_up_at: float | None = None
         self._ever_fitted = False
@@ -65,11 +72,10 @@ class ActorBackend:
         """How many workers fit on the nodes that are alive."""
         nodes = self._nodes.alive()
         if nodes is not self._counted:
-            self._node_ids |= {_node_name(n["NodeManagerHostname"], n["NodeID"]): n["NodeID"] for n in nodes}
             self._counted, self._fitting = nodes, sum(workers_fitting(node, self._needs) for node in nodes)
         if self._fitting:
             self._ever_fitted, self._give_up_at = True, None
-        else:
+        elif not cluster.on_farm():
             self._nothing_fits(nodes)
         return self._fitting
 
@@ -91,6 +97,12 @@ class ActorBackend:
     def spawn(self) -> "WorkerHandle":
         return WorkerHandle(cluster.Actor(self._remote_class), self._stored_payload, self._handles)
 
+    def seconds_left(self, worker: WorkerInfo) -> float:
+        return self._nodes.seconds_left(worker.node_id)
+
+    def drain(self, worker: WorkerInfo) -> None:
+        self._nodes.drain(worker.node_id)
+
     def stop(self, workers: Sequence[WorkerInfo]) -> list[Future[None]]:
         folders: dict[str | None, list[Path]] = {}
         for worker in workers:
@@ -102,7 +114,7 @@ class ActorBackend:
 
     def recover(self, worker: WorkerInfo, job: int) -> Future[scratch.Recovered]:
         if node := self._other_node(worker):
-            return self._run_on(node, scratch.recover, worker.scratch, job)
+            return self._run_on(node, _recover, worker.scratch, job)
         with ThreadPoolExecutor(1) as thread:
             return thread.submit(scratch.recover, worker.scratch, job)
 
@@ -112,7 +124,7 @@ class ActorBackend:
 
     def _other_node(self, worker: WorkerInfo) -> str | None:
         """The id of a worker's node, unless it is this one or Ray cannot reach it."""
-        return None if self._is_here(worker) or self._nodes.session.lost else self._node_ids.get(worker.node)
+        return None if self._is_here(worker) or self._nodes.session.lost else worker.node_id
 
     def _run_on(self, node_id: str, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         there = NodeAffinitySchedulingStrategy(node_id, soft=False)
@@ -130,12 +142,12 @@ class ActorBackend:
         return min(declared, self._cores) if node["NodeID"] == self._nodes.here else declared
 
     def _is_here(self, worker: WorkerInfo) -> bool:
-        return not self.elastic or self._node_ids.get(worker.node) == self._nodes.here
+        return not self.elastic or worker.node_id == self._nodes.here
 
     def _nothing_fits(self, nodes: list[Node]) -> None:
         """Wait while a node that fits may yet join, and refuse otherwise."""
         ours = {ray_name: name for name, ray_name in _RAY_NAMES.items()}
-        most = {name: max(node["Resources"].get(name, 0) for node in nodes) for name in self._needs}
+        most = {name: max((n["Resources"].get(name, 0) for n in nodes), default=0) for name in self._needs}
         wanted = ", ".join(
             f"{ours.get(name, name)} = {amount:g} (the most on a node is {most[name]:g})"
             for name, amount in self._needs.items()
@@ -175,5 +187,8 @@ def needs_of(run: Run) -> dict[str, float]:
     return {"CPU": 1.0} | {_RAY_NAMES.get(name, name): n for name, n in run.resources.items()}
 
 
-def _node_name(host: str, node_id: str) -> str:
-    return f"{host}/{node_id[:8]}"
+def _recover(folder: Path, job: int) -> scratch.Recovered:
+    try:
+        return scratch.recover(folder, job)
+    finally:
+        time.sleep(_NODE_OUTLIVES_SECONDS * cluster.on_farm())

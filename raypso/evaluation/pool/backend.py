@@ -1,5 +1,6 @@
 """What a pool needs of the place where its workers run."""
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Protocol
@@ -30,11 +31,19 @@ class Backend(Protocol):
 
     def spawn(self) -> Handle: ...
 
+    def seconds_left(self, worker: WorkerInfo, /) -> float:
+        """Until that worker's node must have finished its evaluations."""
+        return math.inf
+
+    def drain(self, worker: WorkerInfo, /) -> None:
+        """Start no more workers on that worker's node."""
+        return
+
     def stop(self, workers: Sequence[WorkerInfo], /) -> list[Future[None]]:
         """`scratch.stop_simulators` on each node of these workers. It comes before `kill`."""
 
     def recover(self, worker: WorkerInfo, job: int, /) -> Future[Recovered]:
-        """`scratch.recover` on that worker's node. It raises if the node is gone."""
+        """`scratch.recover` on that worker's node. Any error but OSError means that the node is gone."""
 
     def clear(self, worker: WorkerInfo, /) -> None:
         """Clear up after a killed worker now, if it ran on this machine."""

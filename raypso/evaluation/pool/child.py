@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from raypso.evaluation import scratch
+from raypso.evaluation.pool.backend import Backend
 from raypso.evaluation.pool.payload import Payload
 from raypso.evaluation.pool.worker import Worker, WorkerInfo
 from raypso.evaluation.process_tree import kill_group, marked
@@ -20,7 +21,7 @@ from raypso.evaluation.watchdog import Watchdog
 _POLL_SECONDS = 0.2
 
 
-class ChildBackend:
+class ChildBackend(Backend):
     def __init__(self, payload: Payload) -> None:
         self._payload = payload
 

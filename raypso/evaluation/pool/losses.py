@@ -10,6 +10,14 @@ from raypso.evaluation.pool.worker import WorkerInfo
 from raypso.evaluation.scratch import Recovered
 from raypso.study.evaluated import Evaluated
 
+MOST_LOST_NODES = 8  # under one point, after which it is taken to be what brings them down
+
+
+def is_nodes_fault(job: Job) -> bool:
+    """Count a node that was lost under a job. True if the job is to run again, with nothing charged."""
+    job.lost_nodes += 1
+    return not job.control and job.lost_nodes < MOST_LOST_NODES
+
 
 def settle(
     model: Model,
@@ -32,8 +40,8 @@ def settle(
         again = [job]
     elif again and (traced or len(job) == 1) and (retries is not None or job.control):
         losses = again[0].losses = job.losses + 1
-        if timed_out or job.control or losses > (retries or 0):
-            failure = _timeout(model.timeout) if timed_out else _crash(losses)
+        if timed_out or job.control or losses > (retries or 0) or job.lost_nodes >= MOST_LOST_NODES:
+            failure = _timeout(model.timeout) if timed_out else _crash(max(losses, job.lost_nodes))
             started = attempts[-1].finished if attempts else sent
             attempts.append(Attempt(int(again.pop(0).ids[0]), started, time.time(), {}, failure))
     if not attempts:

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import os
 import re
 import subprocess
@@ -13,6 +14,7 @@ import psutil
 import ray
 
 from raypso.evaluation import cluster, ray_internals
+from raypso.evaluation.cluster import ENDS_LABEL
 from raypso.evaluation.process_tree import is_alive
 
 log = logging.getLogger("raypso")
@@ -33,12 +35,13 @@ class Nodes:
         self.session = cluster.session()
         self.here = ray.get_runtime_context().get_node_id()
         self._alive = alive()
+        self._ends = _ends(self._alive)
         self._raylet = None if self.session.private else _raylet_of(self.here, self._alive)
         self._polled = time.monotonic()
         self._silent_seconds = 0.0
 
     def alive(self) -> list[Node]:
-        """The live nodes, cached between polls. Raises `RayLost` if the cluster is gone.
+        """The nodes that take work, cached between polls. Raises `RayLost` if the cluster is gone.
 
         The death of a private Ray only marks the session, which the next use of it then restarts.
         """
@@ -46,6 +49,15 @@ class Nodes:
             self._poll()
             self._polled = time.monotonic()
         return self._alive
+
+    def seconds_left(self, node_id: str) -> float:
+        """For how much longer a node can evaluate. One that is draining has no time left."""
+        return self._ends.get(node_id, math.inf) - time.time()
+
+    def drain(self, node_id: str) -> None:
+        if self._ends[node_id] > -math.inf:
+            self._ends[node_id] = -math.inf
+            ray_internals.drain(node_id)
 
     def _poll(self) -> None:
         if self.session.private:
@@ -55,9 +67,11 @@ class Nodes:
         elif self._raylet and not is_alive(self._raylet):  # once the GCS notices, Ray ends this process
             raise self.session.lose(_RAYLET_DIED)
         elif ray_internals.gcs_answers(_ANSWER_SECONDS):
-            self._alive, self._silent_seconds = alive(), 0.0
-            if self.here not in {node["NodeID"] for node in self._alive}:
+            nodes, draining, self._silent_seconds = alive(), ray_internals.draining_nodes(), 0.0
+            if self.here not in {node["NodeID"] for node in nodes}:
                 raise self.session.lose(_RAYLET_DIED)
+            self._alive = [node for node in nodes if node["NodeID"] not in draining]
+            self._ends = _ends(nodes) | self._ends | dict.fromkeys(draining, -math.inf)
         else:
             # Capped, so that a pause of this process does not count as silence.
             self._silent_seconds += min(time.monotonic() - self._polled, 2 * _ANSWER_SECONDS)
@@ -67,6 +81,12 @@ class Nodes:
 
 def alive() -> list[Node]:
     return [node for node in ray.nodes() if node["Alive"]]
+
+
+def _ends(nodes: list[Node]) -> dict[str, float]:
+    return {
+        node["NodeID"]: float(node["Labels"][ENDS_LABEL]) for node in nodes if ENDS_LABEL in node["Labels"]
+    }
 
 
 def _raylet_of(node_id: str, nodes: list[Node]) -> psutil.Process | None:

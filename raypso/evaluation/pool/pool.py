@@ -7,6 +7,7 @@ import math
 import pickle
 import queue
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from concurrent import futures
 from concurrent.futures import Future
@@ -21,7 +22,7 @@ from raypso.evaluation.evaluator import SLICE_SECONDS
 from raypso.evaluation.job import Job
 from raypso.evaluation.model import Model
 from raypso.evaluation.pool.backend import Backend, Handle
-from raypso.evaluation.pool.losses import settle
+from raypso.evaluation.pool.losses import is_nodes_fault, settle
 from raypso.evaluation.pool.worker import WorkerInfo
 from raypso.evaluation.process_tree import GRACE_SECONDS
 from raypso.evaluation.workers import Reply, Workers
@@ -39,6 +40,8 @@ _LONGEST_RESPAWN_SECONDS = 60.0  # between tries to replace a worker that cannot
 _LOADS_FOR_EACH, _SPARE_LOADS = 2, 4  # deaths in a row while loading that are borne: per worker, and more
 # The first points may keep the workers waiting, for less time in all than Ray takes to start.
 _EARLY_POINTS, _EARLY_ALLOWANCE = 500, 0.005
+_RECENT_JOBS = 32  # the next evaluation may take as long as the longest of these
+_FRESH_SHARE = 0.9  # a node with this share of the most time that any had is as good as its replacement
 
 
 @dataclass(eq=False)
@@ -75,6 +78,8 @@ class Pool(Workers):
         self._expected = 0  # workers that are wanted, and fit
         self._failed_loads = 0  # in a row
         self._empty_since = time.monotonic()
+        self._recent_seconds = deque([0.0], _RECENT_JOBS)
+        self._most_seconds_left = 0.0
 
     @property
     def up(self) -> Collection[int]:
@@ -165,6 +170,8 @@ class Pool(Workers):
         """Start the missing workers, a few at a time, so that the first are not slowed by the rest."""
         self._next_resize = now + _RESIZE_SECONDS
         target = self._backend.target()
+        for worker in list(self._up.values()):
+            self._retire_if_late(worker)
         self._expected = target and min(target, self._backend.capacity())
         missing = target - len(self._up) - len(self._loading)
         count = 0 if self.draining else min(missing, self._backend.starting_limit() - len(self._loading))
@@ -172,7 +179,7 @@ class Pool(Workers):
         for number in itertools.islice(free, max(0, count)):
             self._loading[number] = worker = _Worker(number, self._backend.spawn())
             self._when_done(worker.handle.load(), self._loaded, worker)
-        if self._up or self.load_error:
+        if self._up or self.load_error or not self._expected:
             self._empty_since = now
         elif now - self._empty_since > _SLOW_START_SECONDS:
             self._empty_since = now
@@ -204,6 +211,7 @@ class Pool(Workers):
         worker.info = future.result()
         self._failed_loads, self.load_error = 0, ""
         self._up[worker.number] = self._idle[worker.number] = worker
+        self._retire_if_late(worker)
 
     def _load_failed(self, cause: BaseException | WorkerInfo) -> None:
         """Raise if nothing has run yet, as the study is then at fault. Otherwise try again later."""
@@ -235,6 +243,8 @@ class Pool(Workers):
         worker.job, worker.deadline = None, math.inf
         if not worker.timed_out:
             self._idle[worker.number] = worker
+            self._recent_seconds.append(time.time() - worker.sent)
+            self._retire_if_late(worker)
 
     def _time_out(self, worker: _Worker) -> None:
         worker.timed_out, worker.deadline = True, math.inf
@@ -245,11 +255,23 @@ class Pool(Workers):
         if self._up.get(worker.number) is worker:
             self._lose(worker)
 
-    def _lose(self, worker: _Worker, blameless: bool = False) -> None:
+    def _retire_if_late(self, worker: _Worker) -> None:
+        """End an idle worker whose node is draining, or would reach its time limit during an evaluation."""
+        if not worker.info or (left := self._backend.seconds_left(worker.info)) == math.inf:
+            return
+        self._most_seconds_left = max(self._most_seconds_left, left)
+        if not worker.job and left < min(max(self._recent_seconds), _FRESH_SHARE * self._most_seconds_left):
+            self._backend.drain(worker.info)
+            self._end(worker)
+
+    def _end(self, worker: _Worker) -> None:
         worker.handle.kill()
         del self._up[worker.number]
         self._idle.pop(worker.number, None)
         self._next_resize = 0
+
+    def _lose(self, worker: _Worker, blameless: bool = False) -> None:
+        self._end(worker)
         if worker.info:
             self._recovering += 1
             recovery = self._backend.recover(worker.info, worker.serial)
@@ -258,7 +280,10 @@ class Pool(Workers):
     def _recovered(self, future: Future[Any], worker: _Worker, retries: int | None) -> None:
         self._recovering -= 1
         if worker.job and worker.info:
-            recovered = None if future.exception() else future.result()
+            recovered = None if (error := future.exception()) else future.result()
+            if error and not (worker.timed_out or isinstance(error, OSError)) and is_nodes_fault(worker.job):
+                self.backlog.append(worker.job)
+                return
             batch, again = settle(
                 self._model, worker.job, worker.info, worker.sent, recovered, worker.timed_out, retries
             )

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pickle
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,9 +26,12 @@ class WorkerInfo(NamedTuple):
     node: str
     scratch: Path
     error: str = ""  # why it could not load the objective
+    node_id: str = ""  # Ray's
 
 
 class Worker:
+    pause_after_failure = 0.0  # seconds
+
     def load(self, payload: Payload, node: str) -> WorkerInfo:
         try:
             folder = scratch.make(payload.scratch)
@@ -57,4 +61,7 @@ class Worker:
         """Evaluate a job. It is pickled both ways, as Ray is several times slower with small arrays."""
         serial, job, keep = pickle.loads(request)
         self.log.begin(serial)
-        return pickle.dumps(self.evaluator.evaluate(job, keep))
+        batch = self.evaluator.evaluate(job, keep)
+        if batch.failures and self.pause_after_failure:
+            time.sleep(self.pause_after_failure)
+        return pickle.dumps(batch)
