@@ -37,6 +37,11 @@ class Plan:
         """The study file's path from the root of `files`."""
         return "./" + PurePosixPath(self.files.folder, self.file.name).as_posix()
 
+    @property
+    def local_arguments(self) -> list[str]:
+        """For a cluster that shares this machine's files."""
+        return self.arguments(str(self.file), str(self.out))
+
     def arguments(self, file: str, run_dir: str) -> list[str]:
         """The arguments of `remote.job`, given where the study and the run are on the cluster."""
         settings = [f"--set={assignment}" for assignment in self.assignments]

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from raypso.launch.remote.allocation import parse_time_left
 from raypso.launch.remote.node import allocated
+from raypso.launch.schedulers.base import seconds_in
 from tests.launch.studies import write_study
 
 
@@ -83,9 +83,9 @@ def test_a_node_declares_its_allocation_less_rays_own_share(variables, options):
     assert allocated(variables) == options
 
 
-def test_the_time_left_as_squeue_shows_it():
-    shown = ["4:59\n", "1:00:01", "2-00:00:30", "UNLIMITED", ""]
-    assert list(map(parse_time_left, shown)) == [299, 3601, 172830, None, None]
+def test_times_as_slurm_writes_them():
+    shown = ["5", "4:59", "1:00:01", "1-2", "1-0:30", "2-00:00:30", "UNLIMITED", ""]
+    assert list(map(seconds_in, shown)) == [300, 299, 3601, 93600, 88200, 172830, None, None]
 
 
 def test_a_batch_script_of_the_first_release_still_finds_its_program():

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import os
 import signal
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -20,7 +21,7 @@ from raypso.evaluation.connection import connected
 from raypso.evaluation.model import Model
 from raypso.evaluation.pool.payload import Payload
 from raypso.launch import transfer
-from raypso.launch.plan import EXIT_LINE, study_for
+from raypso.launch.plan import EXIT_LINE, JOB_MODULE, Plan, study_for
 from raypso.study.study import Study
 
 log = logging.getLogger("raypso")
@@ -46,6 +47,19 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         help="exit with 0 unless another try would help. The log still has the true status",
     )
     return parser.parse_args(arguments)
+
+
+def start(arguments: list[str], address: str, nodes: int, env: dict[str, str]) -> subprocess.Popen[bytes]:
+    """Run this program on a Ray whose nodes share this machine's files."""
+    where = [f"--address={address}", f"--nodes={nodes}", "--shared-files"]
+    return subprocess.Popen([sys.executable, "-m", JOB_MODULE, *arguments, *where], env=env)
+
+
+def plan_of(arguments: list[str], name: str) -> Plan:
+    """The plan that has these arguments, less a retry of failures, which is made only once."""
+    options = parse(arguments)
+    study = study_for(options.study, options.out, options.set)
+    return Plan(study, options.study, options.out, name, transfer.holds_run(options.out), options.set)
 
 
 def main(on_progress: Callable[[Progress], None]) -> int:
@@ -96,10 +110,10 @@ def _wait_for(count: int, cpus: int | None) -> None:
 
         request_resources(bundles=[{"CPU": cpus}] * (count - 1))
     deadline = time.monotonic() + NODES_SECONDS
-    if len(nodes.alive()) < count:
+    if len(nodes.alive()) < count and not cluster.on_farm():
         log.warning("Waiting for %d nodes", count)
     while (up := len(nodes.alive())) < count:
-        if time.monotonic() > deadline:
+        if time.monotonic() > deadline and not cluster.on_farm():
             log.warning("Starting with %d of %d nodes. The others get work when they join.", up, count)
             return
         time.sleep(0.5)

@@ -1,4 +1,4 @@
-"""`ray start` within a Slurm allocation: its resources, free ports, its own folder, and never `ray stop`.
+"""`ray start` within a batch job: its resources, free ports, its own folder, and never `ray stop`.
 
 It ends when its standard input does. A signal to srun would kill it before it could clear up.
 """
@@ -6,11 +6,13 @@ It ends when its standard input does. A signal to srun would kill it before it c
 import atexit
 import logging
 import os
+import re
+import shlex
 import shutil
 import signal
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 
 from raypso.evaluation import private_ray, ray_internals
@@ -22,6 +24,10 @@ log = logging.getLogger("raypso")
 
 _FREE_PORTS = ("min-worker-port", "max-worker-port", "dashboard-agent-listen-port")
 _OBJECT_STORE_BYTES = 256 << 20  # Ray would take a share of the whole machine's memory
+# Slurm's account of the task that is this Ray node, which srun and MPI would take for their own.
+_OF_THE_TASK = re.compile(
+    "PMIX?_|SLURM_(NTASKS|NPROCS|(CPUS|TRES)_PER_TASK|CPU_BIND|STEP|PROCID|DISTRIBUTION)"
+)
 
 
 def allocated(variables: Mapping[str, str]) -> list[str]:
@@ -33,6 +39,26 @@ def allocated(variables: Mapping[str, str]) -> list[str]:
     if gpus := variables.get("SLURM_GPUS_ON_NODE"):
         options.append(f"--num-gpus={gpus}")
     return options
+
+
+def confine_to_node(variables: MutableMapping[str, str], folder: Path) -> None:
+    """Have a simulator's mpirun and srun see this node alone, with a task for each CPU.
+
+    They would find one slot on each of the job's nodes, which the Ray node has taken.
+    """
+    if not (node := variables.get("SLURMD_NODENAME")):
+        return
+    cpus = variables.get("SLURM_CPUS_PER_TASK") or variables["SLURM_CPUS_ON_NODE"]
+    for name in list(filter(_OF_THE_TASK.match, variables)):
+        del variables[name]
+    variables.update(dict.fromkeys(("SLURM_NODELIST", "SLURM_JOB_NODELIST"), node))
+    variables.update(dict.fromkeys(("SLURM_TASKS_PER_NODE", "SLURM_JOB_CPUS_PER_NODE"), cpus))
+    variables.update(SLURM_NNODES="1", SLURM_JOB_NUM_NODES="1", SLURM_OVERLAP="1", SLURM_CPU_BIND="none")
+    if srun := shutil.which("srun", path=variables.get("PATH")):  # no variable of srun's chooses a node
+        (wrapper := folder / "bin/srun").parent.mkdir(exist_ok=True)
+        wrapper.write_text(f'#!/bin/sh\nexec {shlex.join([srun, f"--nodelist={node}"])} "$@"\n')
+        wrapper.chmod(0o700)
+        variables["PATH"] = f"{wrapper.parent}{os.pathsep}{variables.get('PATH', os.defpath)}"
 
 
 def _end_with_input(asked: threading.Event) -> None:
@@ -59,6 +85,7 @@ def main() -> None:
         f"--object-store-memory={_OBJECT_STORE_BYTES}",
         *allocated(os.environ),
     ]
+    confine_to_node(os.environ, Path(folder))
     os.environ.setdefault("TMPDIR", folder)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     asked = threading.Event()
