@@ -12,6 +12,7 @@ from raypso.cli import summary
 from raypso.cli.options import PATH, fresh_run_dir, from_option, json_option, run_dir_argument, set_option
 from raypso.cli.terminal import echo_json
 from raypso.errors import InputError, RaypsoError
+from raypso.store.format import LAUNCH
 from raypso.text.shell import typed
 from raypso.text.showing import plain_text
 
@@ -27,6 +28,9 @@ if TYPE_CHECKING:
     "--cluster", type=PATH, metavar="FILE.yaml", help="Bring up machines with `ray up`, and submit."
 )
 @click.option("--slurm", is_flag=True, help="Submit a batch job, from a login node.")
+@click.option(
+    "--farm", metavar="KIND", help="Drive from here, with small jobs as nodes: slurm, sge, lsf or pbs."
+)
 @click.option("--kuberay", is_flag=True, help="Apply a RayJob with kubectl.")
 @click.option("--out", type=PATH, help="The run directory here. By default a new one under runs/.")
 @from_option
@@ -40,10 +44,15 @@ if TYPE_CHECKING:
 @json_option
 @click.option("--remote-dir", help="The run directory on the cluster. By default under ~/raypso-runs.")
 @click.option("--nodes", type=int, help="Slurm, KubeRay: how many nodes evaluate (1).")
-@click.option("--cpus", type=int, help="Slurm, KubeRay: CPUs on each (4, or what run.resources needs).")
-@click.option("--time", help="Slurm: the time limit, as in 8:00:00.")
-@click.option("--partition", help="Slurm: the partition.")
-@click.option("--account", help="Slurm: the account.")
+@click.option(
+    "--jobs", type=int, help="Farm: how many jobs are kept in the queue (1, or enough for --workers)."
+)
+@click.option("--cpus", type=int, help="CPUs on each node (4), or in each job of a farm (one worker's).")
+@click.option("--time", help="Slurm, farm: a job's time limit, as in 8:00:00.")
+@click.option("--partition", "--queue", "partition", help="Slurm, farm: the partition or queue.")
+@click.option("--account", help="Slurm, farm: the account or project.")
+@click.option("--submit-arg", multiple=True, help="Slurm, farm: more options for sbatch, qsub or bsub.")
+@click.option("--head-ip", help="Farm: this host's address, as the nodes reach it. By default its name's.")
 @click.option("--image", help="KubeRay: the container image.")
 @click.option("--namespace", help="KubeRay: by default kubectl's.")
 @click.option("--volume", help="KubeRay: the volume claim, made if it is absent.")
@@ -106,7 +115,7 @@ def logs(run_dir: Path, follow: bool) -> None:
 @click.command()
 @run_dir_argument
 @click.option("--drain", is_flag=True, help="Let the running evaluations finish first.")
-@click.option("--down", is_flag=True, help="Then take down the machines of --cluster, or the RayJob.")
+@click.option("--down", is_flag=True, help="Then take down the machines, RayJob or jobs that are left.")
 def stop(run_dir: Path, drain: bool, down: bool) -> None:
     """Stop a run at a checkpoint. A launched run is then fetched."""
     from raypso.launch.record import Record
@@ -162,12 +171,24 @@ def current_result(run_dir: Path, as_json: bool) -> "Result":
         message = f"no evaluation yet. {detail or f'See: raypso logs {typed(run_dir)}'}"
         state = "failed" if state == "ended" else state
         report = {"state": state, "message": message, "nfev": 0, "evaluations": 0, "success": False}
-        echo_json(report) if as_json else click.echo(plain_text(f"{state}: {message}"))
+        jobs, lines = farm_jobs(run_dir)
+        text = "\n".join([f"{state}: {message}", *lines])
+        echo_json(report | jobs) if as_json else click.echo(plain_text(text))
         sys.exit(0)
     result = opened(run_dir, running=state == "running")
     if state in ("pending", "unknown"):
         result._progress.state, result.message = state, f"{state} ({detail})" if detail else state
     return result
+
+
+def farm_jobs(run_dir: Path) -> tuple[dict[str, Any], list[str]]:
+    """For `status`: how many of a farm's jobs are running and queued, as entries of JSON and as lines."""
+    if not (run_dir / LAUNCH).exists():
+        return {}, []
+    from raypso.launch.farm.folder import jobs_line
+    from raypso.launch.local_copy import job_counts
+
+    return ({"jobs": counts}, [jobs_line(counts)]) if (counts := job_counts(run_dir)) else ({}, [])
 
 
 def take_over_run(run_dir: Path) -> None:

@@ -93,11 +93,11 @@ def status(run_dir: Path, as_json: bool) -> None:
 
     is_launched = (run_dir / LAUNCH).exists()
     result = launch.current_result(run_dir, as_json) if is_launched else RunReader(run_dir).result()
-    progress = result._progress
+    progress, (jobs, jobs_lines) = result._progress, launch.farm_jobs(run_dir)
     if as_json:
-        echo_json(dataclasses.asdict(progress) | summary.as_json(result))
+        echo_json(dataclasses.asdict(progress) | summary.as_json(result) | jobs)
     else:
-        click.echo(f"{progress.state}: " + "\n".join(progress_lines(progress)))
+        click.echo(f"{progress.state}: " + "\n".join([*progress_lines(progress), *jobs_lines]))
         click.echo(summary.as_text(result))
 
 

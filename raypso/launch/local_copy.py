@@ -30,6 +30,11 @@ def refresh(run_dir: Path) -> JobStatus:
         return JobStatus("unknown", str(error))
 
 
+def job_counts(run_dir: Path) -> dict[str, int]:
+    """How many of a farm's jobs are running, and how many queued."""
+    return launch.launcher.job_counts() if (launch := _find(run_dir)) else {}
+
+
 def take_over(run_dir: Path) -> None:
     """Before a run goes on here: its job must have ended, and the longest copy must be the local one."""
     if (launch := _find(run_dir)) and not (launch.record.left or launch.collect_if_ended()):

@@ -74,6 +74,34 @@ max_evals = 12
 }
 
 
+# It counts the ranks that ran on its own host with one thread. It first waits until two hosts have a worker.
+RANKS = """
+touch "/mnt/shared/parallel/$(hostname).seen"
+until [ "$(ls /mnt/shared/parallel/*.seen | wc -l)" = 2 ]; do sleep 0.2; done
+rank='echo $(hostname) $OMP_NUM_THREADS'
+mpirun --allow-run-as-root -np {{cpus}} sh -c "$rank" >ranks
+srun -n {{cpus}} sh -c "$rank" >>ranks
+echo "value = $(grep -cx "$(hostname) 1" ranks)" # {{x}}
+"""
+PARALLEL = """
+[problem]
+command = ["sh", "-e", "ranks.sh"]
+templates = ["ranks.sh"]
+[variables]
+x = [0, 1]
+[run]
+max_evals = 4
+timeout = 200
+resources = { cpus = 2 }
+"""
+
+
+def write_parallel(folder):
+    folder.mkdir()
+    (folder / "ranks.sh").write_text(RANKS)
+    (folder / "study.toml").write_text(PARALLEL)
+
+
 def write_divider(folder):
     for name, text in DIVIDER.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -120,6 +120,35 @@ def test_a_job_survives_preemption_and_stops_at_a_checkpoint(lab, hosts, tmp_pat
     assert studies.evaluations(run) == studies.uninterrupted(tmp_path)
 
 
+def test_where_requeueing_is_forbidden_a_new_job_follows(lab, hosts, tmp_path):
+    login, nodes = hosts
+    out, run = "/mnt/shared/strict", lab.shared / "strict"
+    studies.hold(nodes, 12)
+    extra = ("--submit-arg", "--comment 'it is #1'", "--submit-arg=-p strict")
+    login.run(*LAUNCH[:4], "--cpus", 1, *extra, "--out", out, "--detach")
+    wait_for(lambda: (run / "study.json").exists() and len(studies.evaluations(run)) == 12, "the first job")
+    (first,) = login.run("squeue", "--noheader", "--format=%i").stdout.split()
+    login.run("scancel", "--batch", "--signal=USR1", first)  # as before the time limit
+    wait_for(lambda: not is_running(run), "the driver to end")
+    studies.release(nodes)
+
+    log = login.run("raypso", "logs", out, "--follow").stdout
+    assert "a new job takes its place" in log
+    second = login.run("scontrol", "show", "job").stdout.rpartition("JobId=")[2]
+    assert not second.startswith(f"{first} ")
+    assert all(text in second for text in ("Partition=strict", "Comment=it is #1", "JobState=COMPLETED"))
+    assert studies.evaluations(run) == studies.uninterrupted(tmp_path)
+
+
+def test_a_simulators_mpirun_and_srun_start_their_ranks_on_its_own_node(lab, hosts):
+    login, _ = hosts
+    studies.write_parallel(lab.shared / "parallel")
+    out = "/mnt/shared/ranks"
+    login.run("raypso", "launch", "/mnt/shared/parallel", "--slurm", "--nodes", 2, "--cpus", 2, "--out", out)
+    assert [row["value"] for row in studies.evaluations(lab.shared / "ranks")] == [4] * 4
+    assert studies.hosts_that_worked(lab.shared / "ranks") == {"node1", "node2"}
+
+
 def test_a_job_outlives_a_failed_node_and_drains_without_a_requeue(lab, hosts):
     login, nodes = hosts
     out, run = "/mnt/shared/failed-node", lab.shared / "failed-node"

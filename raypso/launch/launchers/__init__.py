@@ -9,26 +9,26 @@ from pydantic import Field, ValidationError
 from raypso.errors import InputError
 from raypso.evaluation.cluster import require_posix
 from raypso.launch.launchers.address import Address
+from raypso.launch.launchers.farm import Farm
 from raypso.launch.launchers.kuberay import KubeRay
 from raypso.launch.launchers.machines import Machines
 from raypso.launch.launchers.slurm import Slurm
 
-AnyLauncher = Annotated[Address | Machines | Slurm | KubeRay, Field(discriminator="kind")]
+AnyLauncher = Annotated[Address | Machines | Slurm | Farm | KubeRay, Field(discriminator="kind")]
 _BY_OPTION: dict[str, type[AnyLauncher]] = {
     "address": Address,
     "cluster": Machines,
     "slurm": Slurm,
+    "farm": Farm,
     "kuberay": KubeRay,
 }
 
 
 def choose(options: Mapping[str, Any]) -> AnyLauncher:
     """The launcher that the command line's options name, with the others as its fields."""
-    given = {name: value for name, value in options.items() if value is not None and value is not False}
+    given = {name: value for name, value in options.items() if value not in (None, ()) and value is not False}
     if len(kinds := [name for name in _BY_OPTION if name in given]) != 1:
-        raise InputError(
-            "launch needs exactly one of --address URL, --cluster FILE.yaml, --slurm and --kuberay"
-        )
+        raise InputError("launch needs exactly one of --address, --cluster, --slurm, --farm and --kuberay")
     if kinds != ["address"]:
         require_posix(f"--{kinds[0]}", "use --address")
     try:

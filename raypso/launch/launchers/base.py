@@ -45,6 +45,10 @@ class Launcher(BaseModel, abc.ABC):
     def request_drain(self, out: Path) -> None:
         """Ask the driver to end once its running evaluations have finished. Asking again does no harm."""
 
+    def job_counts(self) -> dict[str, int]:
+        """Where the nodes are jobs of their own: how many are running, and how many queued."""
+        return {}
+
     def log(self, job: str) -> str:
         """The job's output so far, unless it is written straight to the run directory."""
         return ""
