@@ -29,6 +29,10 @@ class Rules(Protocol):
     def equalities(self) -> Array:
         """For each column of `excess`, whether it must be 0, and not merely at most 0."""
 
+    @property
+    def repair_seconds(self) -> float:
+        """About how long `repair` takes for each point."""
+
     def excess(self, x: Array) -> Array:
         """A row for each point of the cube: by how much, signed and scaled, it breaks each rule."""
 

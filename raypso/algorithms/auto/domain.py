@@ -8,6 +8,7 @@ from raypso.surrogate.minimiser import Outputs
 
 _DIFFERENCE_STEP = 1e-6
 _FINE_CELL = 1e-2
+_REPAIRING, _FEWEST_REPAIRED = 0.015, 48  # seconds and points: the bounds on a batch of candidates
 
 
 class Domain:
@@ -21,6 +22,14 @@ class Domain:
         self.unordered = (kinds == "choice") & (self.levels > 2)
         self.cell = np.where(self.real, 0, 1 / np.maximum(self.levels, 1))  # the width of one value
         self.coarse = self.cell > _FINE_CELL  # discrete, and with too few values to pass for a real
+
+    @property
+    def repair_seconds(self) -> float:
+        return self.task.rules.repair_seconds if self.task.rules else 0.0
+
+    def repairable(self, count: int) -> int:
+        """So many candidates, or fewer if they would take long to repair."""
+        return int(min(count, max(_FEWEST_REPAIRED, _REPAIRING / (self.repair_seconds + 1e-12))))
 
     def repair(self, x: Array) -> Array:
         return self.task.rules.repair(x) if self.task.rules and len(x) else x

@@ -80,9 +80,8 @@ class TrustRegion(Strategy):
         n, d = min(self._points(), len(self._data)), self._domain.dimensions
         m = self._data.constraints.shape[1]
         fit = 1e-3 + n * n * (1.5e-8 + 2e-11 * n + 6e-11 * (m + 3 * d))
-        return fit + self._steps(count) * self.tuning.iterations * (
-            3e-4 + 2e-7 * d * d + 1.2e-9 * d * d * min(m, 2 * d)
-        )
+        iteration = 3e-4 + 2e-7 * d * d + 1.2e-9 * d * d * min(m, 2 * d) + self._domain.repair_seconds
+        return fit + self._steps(count) * self.tuning.iterations * iteration
 
     def plan(self, count: int, pending: Array) -> Array:
         data, domain, tuning = self._data, self._domain, self.tuning

@@ -26,6 +26,7 @@ class Excess:
 
     def __init__(self, space: Space, formulas: Sequence[Formula]) -> None:
         self.space = space
+        self.measured = 0  # points so far
         self._names = frozenset().union(*(formula.names for formula in formulas))
         sources = self._sources(self._names)
         self._formulas = [name for name in space.formulas if name in sources]
@@ -60,6 +61,7 @@ class Excess:
         _refuse_past_limit(len(self.formula_of))
 
     def of_values(self, values: Array) -> Array:
+        self.measured += len(values)
         inputs, excess = self.space.inputs(values, self._names), np.empty((len(self.equalities), len(values)))
         with np.errstate(all="ignore"):
             for condition, span in self._conditions:

@@ -16,7 +16,9 @@ _NEAREST_STEPS = 2  # the first ones seek the point nearest to the start; later 
 _NEWTON_PATIENCE = 3  # steps that do not halve the violation
 _ROUNDED_AWAY = 1e-6  # a violation that is not worth a step before rounding
 _INSIDE = 1e-12  # how far inside an inequality a step aims, in scaled excess, so that rounding leaves it met
-_CURVATURE = 0.05  # and for a curved one, this share of its violation further
+_WITHIN_ROUNDING = 2e-15  # and one that an equality holds at its limit
+_PARALLEL = 1 - 1e-9  # a cosine
+_CURVATURE = 0.05  # for a curved one, this share of its violation further
 _ON_BOUNDARY_EVERY = 3  # steps: one of them aims at the boundary itself
 _OVERSHOOT = 0.1  # a slack of this share of the first violation is worth another step
 _GREEDY_STEPS = 100
@@ -73,9 +75,12 @@ class LocalSearch:
             # Some steps aim at the boundary itself, for rules that leave no inside.
             inside = _INSIDE * inequalities + further * excess if (step + 1) % _ON_BOUNDARY_EVERY else 0
             inside = np.where(excess > 0, inside, np.minimum(_INSIDE, -excess) * inequalities)
-            limits = (slopes @ here[:, :, None])[:, :, 0] - excess - inside
+            normals = slopes
+            if measure.equalities.any() and inequalities.any():
+                normals, inside = _without_implied(slopes, excess, inside, measure.equalities)
+            limits = (normals @ here[:, :, None])[:, :, 0] - excess - inside
             origin = start[rows] if curved and step < _NEAREST_STEPS else here
-            points[:, columns] = project(origin, slopes, limits, measure.equalities, low, high)
+            points[:, columns] = project(origin, normals, limits, measure.equalities, low, high)
             x[rows] = points
             if relax and not curved:  # it is exact, and rounding follows anyway
                 break
@@ -138,3 +143,17 @@ class LocalSearch:
         near = self._coordinates.neighbours(values, np.tile(levels, (len(x), 1))).reshape(len(x), *shape)
         anywhere = measure.unordered | (rng.random(shape) < _ANYWHERE)
         return np.where(moving, np.where(anywhere, rng.random(shape), near), x[:, None])
+
+
+def _without_implied(slopes: Array, excess: Array, inside: Array, equalities: Array) -> tuple[Array, Array]:
+    """An equality may hold an inequality at its limit, as with a store that must end as empty as it began.
+
+    That inequality has no inside to aim at. It is left out, and the equality leans its way, within rounding.
+    """
+    units = slopes / (np.linalg.norm(slopes, axis=2, keepdims=True) + 1e-300)
+    cosines = units @ units[:, equalities].transpose(0, 2, 1)
+    sides = np.sign(cosines) * (np.abs(cosines) > _PARALLEL) * ~equalities[:, None]
+    lean = (sides * (excess > -_ROUNDED_AWAY)[..., None]).sum(axis=1)
+    inside = inside.copy()
+    inside[:, equalities] = _WITHIN_ROUNDING * np.sign(lean)
+    return slopes * ~sides.any(axis=2, keepdims=True), inside

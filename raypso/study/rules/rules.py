@@ -30,6 +30,7 @@ _QUICK_TRIES = 4  # random points that `check` repairs before it searches in ear
 _SHARE_POINTS = 10_000
 _SURFACE_POINTS = 16  # if each of these breaks an equality once it is nudged, they are on a surface
 _SURFACE_NUDGE = 1e-6
+_REPAIR_SECONDS = 4e-5, 9e-8  # for each point and each number measured, on one core of an AMD EPYC
 _BARELY_BROKEN = 1e-9  # the violation of a point that only a function forbids
 
 
@@ -101,6 +102,16 @@ class Rules:
             if (failed := self._repair_locally(part) > 0).any():
                 part[failed] = self._sparsify(part[failed], self._bisect(part[failed]))
         return wide[:, self._space.free]
+
+    @functools.cached_property
+    def repair_seconds(self) -> float:
+        """About how long a point takes. The work is counted and not timed, so that every process agrees."""
+        measure, count = self._excess, min(self._batch, _QUICK_TRIES)
+        measure.curved  # noqa: B018  (what is worked out only once does not count)
+        before = measure.measured
+        self._repair_locally(np.random.default_rng(0).random((count, len(self._space.free))))
+        numbers = (measure.measured - before) / count * (len(self.equalities) + measure.read.sum())
+        return float(np.dot(_REPAIR_SECONDS, (1, numbers)))
 
     def check(self) -> None:
         """Raise InputError unless some design obeys."""

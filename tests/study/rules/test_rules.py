@@ -156,3 +156,15 @@ def test_a_limit_on_how_many_reals_are_used_keeps_the_largest(bounds):
     x = np.random.default_rng(1).random((20, 8))
     before, after = map(study.space.decode, (x, study.rules.repair(x)))
     assert (after == np.where(abs(before) >= np.sort(abs(before))[:, [-3]], before, 0)).all()
+
+
+def test_a_store_that_must_end_as_empty_as_it_began_is_repaired_without_bisection():
+    variables = vector(-2000, 2000, 24) | {
+        "size": (100, 12000),
+        "stored": {"expr": "where(x > 0, 0.95 * x, x / 0.95)"},
+        "level": {"expr": "0.1 * size + cumsum(stored)"},
+    }
+    texts = ["level >= 0.1 * size", "level <= size", "sum(stored) == 0"]
+    rules, plain = (study_of(None, variables, {"rules": given}).rules for given in (texts, ["sum(x) <= 0"]))
+    assert np.mean(rules._repair_locally(np.random.default_rng(0).random((40, 73))) == 0) > 0.8
+    assert rules.repair_seconds > 5 * plain.repair_seconds

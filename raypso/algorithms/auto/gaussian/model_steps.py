@@ -81,6 +81,7 @@ class ModelSteps(Stateful):
             model = LocalModel(x, outcomes, distribution, centre, self._room(), self.hyperparameters)
             if account.seconds < SPARE * (fit_cost + use_cost):
                 break
+        generation_cost += samples * encoding.domain.repair_seconds
         while self.generations < most and account.affords(generation_cost + reserve):
             account.spend(generation_cost)
             if not self._surrogate_generation(model, distribution, samples, penalty_weight):
@@ -138,7 +139,8 @@ class ModelSteps(Stateful):
         encoding, rng, minima = self._encoding, self._rng, []
         varied = model.limits or not encoding.continuous
         count = min(1 + self.unseen // self._tuning.results_per_candidate, self._tuning.most_candidates)
-        cost = _minimum_cost(points, model.limits, encoding.dimensions) * (1 if encoding.continuous else 2)
+        cost = _minimum_cost(points, model.limits, encoding.dimensions) + 8 * encoding.domain.repair_seconds
+        cost *= 1 if encoding.continuous else 2
         for _ in range(count if varied else 1):
             if self._account.affords(cost):
                 self._account.spend(cost)

@@ -39,8 +39,9 @@ class Escape(Stateful):
         x[rows, rng.choice(np.flatnonzero(domain.coarse), len(rows))] = rng.random(len(rows))
         x = np.unique(domain.task.snap(x), axis=0)
         x = x[(x != leader)[:, domain.coarse].any(axis=1)]
-        count, size = self._tuning.refinements
-        steps = rng.normal(0, size, (len(x), count if domain.real.any() else 1, len(leader)))
+        (count, size), x = self._tuning.refinements, rng.permutation(x)[: domain.repairable(len(x))]
+        count = domain.repairable(count * len(x)) // len(x) if domain.real.any() and len(x) else 1
+        steps = rng.normal(0, size, (len(x), count, len(leader)))
         steps[:, 0] = 0
         options = domain.admissible((x[:, None] + steps * domain.real).reshape(-1, len(leader)))
         chosen = gain(options).reshape(steps.shape[:2]).argmax(axis=1)

@@ -60,7 +60,8 @@ class Perturbation(Strategy):
     def cost(self, count: int) -> float:
         n, features = min(self._points(), len(self._data)), len(self._features.groups)
         fit = 5e-4 + n * n * (4e-8 + 6e-11 * n + 1e-10 * features)
-        return 2e-3 + fit + self._candidates(count) * (1e-6 + n * (1.2e-8 + 4e-11 * (n + features)))
+        candidate = 1e-6 + n * (1.2e-8 + 4e-11 * (n + features)) + self._domain.repair_seconds
+        return 2e-3 + fit + self._candidates(count) * candidate
 
     def plan(self, count: int, pending: Array) -> Array:
         data, escape = self._data, self.escape
@@ -114,7 +115,7 @@ class Perturbation(Strategy):
 
     def _candidates(self, count: int) -> int:
         usual = np.clip(self.tuning.candidates * count, *self.tuning.candidates_in_all)
-        return int(usual * self._effort.growth(27, 1 / 2))
+        return int(self._domain.repairable(usual) * self._effort.growth(27, 1 / 2))
 
     def _points(self) -> int:
         return int(self.tuning.points * self._effort.growth(27))
