@@ -69,6 +69,13 @@ class Dataset(Stateful):
                 self.outcomes[rows[held]] = outcomes[held, : self._width]
                 self.constraints[rows[held]] = constraints[held]
 
+    def mirror(self, other: "Dataset", values: Array) -> None:
+        """Show another's rows as they are now, with these values as the one objective."""
+        outcomes = np.column_stack(
+            (other.outcomes[:, VIOLATION], np.where(failed(other.outcomes), np.inf, values))
+        )
+        vars(self).update(vars(other), outcomes=outcomes, _width=VALUE + 1)
+
     def find(self, keys: Array) -> Array:
         """The latest row with each key, or -1."""
         rows = np.flatnonzero(np.isin(self.keys, keys))
@@ -87,10 +94,14 @@ class Dataset(Stateful):
         """The rows from best to worst. With several objectives: the front and then the rest, latest first."""
         if self._width == VALUE + 1:
             return order(self.outcomes)
-        behind, level = np.ones(len(self), bool), self.outcomes[:, VIOLATION]
+        behind = ~np.isin(np.arange(len(self)), self.front())
+        return np.lexsort((-self.serials, behind, self.outcomes[:, VIOLATION]))
+
+    def front(self) -> Array:
+        """The rows that no other beats, of those in the cube with the least violation."""
+        level = np.where(self.inside(), self.outcomes[:, VIOLATION], np.inf)
         least = np.flatnonzero(level == level.min())
-        behind[least] = ~nondominated(self.outcomes[least, VALUE:].clip(-_HUGE, _HUGE))
-        return np.lexsort((-self.serials, behind, level))
+        return least[nondominated(self.outcomes[least, VALUE:].clip(-_HUGE, _HUGE))]
 
     def leader(self) -> int:
         """The best row in the cube."""

@@ -33,3 +33,8 @@ def spread_out(points: Array, radius: float, count: int) -> Array:
         chosen.append(left[0])
         left = left[lengths(points[left] - points[left[0]]) > radius]
     return np.array(chosen, int)
+
+
+def latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> Array:
+    strata = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
+    return (strata + rng.random(strata.shape)) / max(count, 1)

@@ -29,8 +29,18 @@ class CubicRBF:
         weighted = terms * np.repeat([linear, squares], [1 + x.shape[1], x.shape[1] + len(self.axes)])
         kernel = r * r * r + weighted @ terms.T
         kernel.flat[:: len(x) + 1] += SMOOTHING * TREND
-        self.weights = np.linalg.solve(kernel, y - self.offset)
+        self._kernel, self.weights = kernel, np.linalg.solve(kernel, y - self.offset)
         self.trend = weighted.T @ self.weights
+
+    def left_out_errors(self) -> Array:
+        """The error at each point, had it been predicted from the others (Rippa 1999)."""
+        return self.weights / np.linalg.inv(self._kernel).diagonal()[:, None]
+
+    def take_outputs(self, models: "list[CubicRBF]", columns: Array) -> None:
+        """Predict these of the outputs of all the models, which were fitted at the same points."""
+        self.offset = np.concatenate([model.offset for model in models])[columns]
+        self.weights = np.hstack([model.weights for model in models])[:, columns]
+        self.trend = np.hstack([model.trend for model in models])[:, columns]
 
     def predict(self, x: Array) -> Array:
         z = self._scaled(x)

@@ -49,11 +49,18 @@ def constraint_warpings(scaled: Array) -> tuple[Array, Array]:
 
 
 def skewed_warpings(scaled: Array) -> tuple[Array, Array]:
-    """Points × warpings of one constraint: those above, and logarithms that bend either way."""
-    warped, log_slopes = (table[..., 0] for table in constraint_warpings(scaled[:, None]))
-    k = np.append(SKEWS / max(-scaled.min(), 0.1), -SKEWS / max(scaled.max(), 0.1))
-    logs = np.log1p(scaled[:, None] * k)
-    return np.hstack((warped, logs / k)), np.hstack((log_slopes, -logs))
+    """Points × warpings (× columns) of constraints: those above, and logarithms that bend either way."""
+    columns = scaled.reshape(len(scaled), -1)
+    k = skews(columns)
+    logs, (warped, log_slopes) = np.log1p(columns[:, None] * k), constraint_warpings(columns)
+    shape = len(scaled), -1, *scaled.shape[1:]
+    return np.hstack((warped, logs / k)).reshape(shape), np.hstack((log_slopes, -logs)).reshape(shape)
+
+
+def skews(scaled: Array) -> Array:
+    """The k of each logarithm, for each column."""
+    shares = SKEWS[:, None]
+    return np.vstack((shares / (-scaled.min(axis=0)).clip(0.1), -shares / scaled.max(axis=0).clip(0.1)))
 
 
 def without_outliers(scaled: Array) -> Array:

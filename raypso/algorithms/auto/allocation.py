@@ -25,9 +25,9 @@ class Allocation(Stateful):
         self.largest_gain = 0.0  # of late
         self.record_gain = 0.0
 
-    def record(self, sources: Array, outcomes: Array, to_beat: Array, in_flight: int) -> None:
+    def record(self, sources: Array, gains: Array, nearer: Array, in_flight: int) -> None:
+        """`gains` are in any one unit, and `nearer` is the share of the violation that each point removed."""
         fading = np.exp(-len(sources) / (MEMORY * max(in_flight, self._dimensions, 8)))
-        gains, nearer = _gains(outcomes, to_beat)
         self.largest_gain = max(self.largest_gain * fading**GAIN_FADING, gains.max(), 1e-300)
         self.record_gain = max(self.record_gain, self.largest_gain)
         worth = (self.largest_gain / self.record_gain) ** POLISHING
@@ -46,10 +46,15 @@ class Allocation(Stateful):
 
 
 @np.errstate(all="ignore")
-def _gains(outcomes: Array, to_beat: Array) -> tuple[Array, Array]:
-    """Half of each fall in a feasible value, and the share of the violation that each point removed."""
+def gains(outcomes: Array, to_beat: Array) -> Array:
+    """Half of each fall in a feasible value."""
     feasible = (outcomes[:, VIOLATION] == 0) & (to_beat[:, VIOLATION] == 0)
     falls = to_beat[:, VALUE] / 2 - outcomes[:, VALUE] / 2
     notable = feasible & np.isfinite(falls) & (falls > _ROUNDING * np.abs(to_beat[:, VALUE]))
+    return np.where(notable, falls, 0)
+
+
+@np.errstate(all="ignore")
+def nearer(outcomes: Array, to_beat: Array) -> Array:
     removed = 1 - outcomes[:, VIOLATION] / to_beat[:, VIOLATION]
-    return np.where(notable, falls, 0), np.where((removed > 0) & (to_beat[:, VIOLATION] < np.inf), removed, 0)
+    return np.where((removed > 0) & (to_beat[:, VIOLATION] < np.inf), removed, 0)

@@ -6,6 +6,7 @@ USUAL = 6e-3  # seconds for each result, by default
 USUAL_DIMENSIONS = 20  # past which the default grows in proportion
 LARGEST_DEFAULT = 0.05
 EARLY = 2000  # results, after which the default falls in inverse proportion
+OPENING = 60  # results, after which the opening rate does so
 LEAST_DEFAULT = 1e-4
 LEAST_MEASURED = 2e-3  # however quick the evaluations, unless the default or the allowance is less
 MOST_MEASURED = 100  # times the default, however slow the evaluations
@@ -17,13 +18,13 @@ LEAST_SAVINGS = 0.3  # seconds
 
 
 class Effort(Stateful):
-    """The seconds of modelling that each result earns."""
+    """The seconds of modelling that each result earns. By default the first earn at least `opening`."""
 
-    def __init__(self, dimensions: int, given: float | None) -> None:
-        self._given = given
+    def __init__(self, dimensions: int, given: float | None, opening: float = 0.0) -> None:
+        self._given, self._opening = given, opening
         self._usual = min(USUAL * max(1, dimensions / USUAL_DIMENSIONS), LARGEST_DEFAULT)
         self.results = 0
-        self.default = self._usual
+        self.default = max(self._usual, opening)
         self.unbroken = 0.0  # seconds spent since the last results came
         self.pause = 0.0  # the mean of those, weighted by their length
 
@@ -49,6 +50,7 @@ class Effort(Stateful):
             waiting = 1 + self.pause / (2 * max(allowance, 1e-9))
             measured = max(IDLE_SHARE * evaluation_seconds / waiting, min(rate, LEAST_MEASURED))
             rate = min(measured, MOST_MEASURED * rate)
+        rate = max(rate, self._opening * OPENING / max(OPENING, self.results))
         self.default = min(rate, DRIVER_SHARE * allowance)
 
 

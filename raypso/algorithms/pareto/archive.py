@@ -12,6 +12,11 @@ _AT_ONCE = 1000  # thinning compares every pair
 HUGE = 1e100  # values are clipped here, so that their differences are finite
 
 
+def toward_ends(scaled: Array) -> Array:
+    """For each objective, what its end of the front minimises."""
+    return scaled + _TRADE * scaled.sum(axis=-1, keepdims=True)
+
+
 class Archive(Stateful):
     """The non-dominated feasible points; until there is one, the least infeasible."""
 
@@ -29,11 +34,6 @@ class Archive(Stateful):
     def scaled(self, outcomes: Array) -> Array:
         """The objectives, with the front spanning 0 to 1 in each."""
         return (outcomes[..., self._objectives].clip(-HUGE, HUGE) - self.low) / self.range
-
-    def toward_ends(self, outcomes: Array) -> Array:
-        """For each objective, what its end of the front minimises."""
-        y = self.scaled(outcomes)
-        return y + _TRADE * y.sum(axis=-1, keepdims=True)
 
     def add(self, x: Array, outcomes: Array) -> Array:
         """Offer these points, and say which were taken."""
@@ -62,7 +62,7 @@ class Archive(Stateful):
         table = leads(y, y)
         np.fill_diagonal(table, np.inf)
         stay, favour = np.ones(len(y), bool), np.zeros(len(y))
-        favour[len(y) - 1 - self.toward_ends(outcomes)[::-1].argmin(axis=0)] = 2
+        favour[len(y) - 1 - toward_ends(y)[::-1].argmin(axis=0)] = 2
         lead = table.min(axis=1)
         for left in range(len(y), 1, -1):
             weakest = np.where(stay, lead + favour, np.inf).argmin()

@@ -12,7 +12,7 @@ from raypso.algorithms.geometry import batches
 from raypso.algorithms.observations import ARRIVAL, EVIDENCE, RESULT, REVISION, Observations, Proposer
 from raypso.algorithms.options import Weight
 from raypso.algorithms.ordering import VIOLATION, Array, failed
-from raypso.algorithms.pareto.archive import Archive
+from raypso.algorithms.pareto.archive import Archive, toward_ends
 from raypso.algorithms.pareto.dominance import dominates, leads
 from raypso.algorithms.pareto.outcome_model import OutcomeModel
 from raypso.algorithms.pareto.steps import Step, steps_for
@@ -78,16 +78,21 @@ class ParetoSwarm(Proposer):
     def observe(self, observations: Observations, replace: str) -> None:
         """Arrivals and revised designs compete for the archive, so no particle is replaced."""
         known = self.data.count
-        self.data.observe(observations, np.zeros(np.count_nonzero(observations.roles == RESULT), int))
+        _, ids, x, outcomes, _ = observations.of(RESULT)
+        self.data.observe(observations, self._credit(ids, x, outcomes) if len(ids) else ids)
         self.unlearned += max(self.data.count - known, int(np.sum(observations.roles != EVIDENCE)))
-        if len((results := observations.of(RESULT)).x):
-            self._take_results(results.slots, results.x, results.outcomes)
+        if len(ids):
+            self._take_results(ids, x, outcomes)
         if len((revised := observations.of(REVISION)).x):
             super().observe(revised, replace)
             stale = (self.task.snap(self.front.x)[:, None] == self.task.snap(revised.x)).all(axis=2)
             self.front.forget(self.front.x[stale.any(axis=1)])
         if (offered := np.isin(observations.roles, (ARRIVAL, REVISION))).any():
             self._offer(observations.x[offered], observations.outcomes[offered])
+
+    def _credit(self, ids: Array, x: Array, outcomes: Array) -> Array:
+        """The source of each result."""
+        return np.zeros(len(ids), int)
 
     def _take_results(self, ids: Array, x: Array, outcomes: Array) -> None:
         stepped = self.step[ids] >= 0
@@ -143,7 +148,7 @@ class ParetoSwarm(Proposer):
         rng, front, count = self.rng, self.front, len(ids)
         a, b = rng.integers(len(front), size=(2, count))
         end = np.where(rng.random(count) < _TO_AN_END, rng.integers(self.task.objectives, size=count), -1)
-        ends = front.toward_ends(front.outcomes).argmin(axis=0)
+        ends = toward_ends(front.scaled(front.outcomes)).argmin(axis=0)
         leaders = front.x[np.where(end >= 0, ends[end], np.where(front.lead[a] > front.lead[b], a, b))]
 
         rates = (self.wins + 1e-3) / (self.tries + 1)
@@ -176,6 +181,6 @@ class ParetoSwarm(Proposer):
         front, shape, rows = self.front, options.shape[:2], np.arange(len(options))
         outcomes = self.model.predict(self.task.snap(options.reshape(-1, options.shape[2])))
         lead = leads(front.scaled(outcomes), front.scaled(front.outcomes)).min(axis=1).reshape(shape)
-        reach = -front.toward_ends(outcomes).reshape(*shape, -1)[rows, :, end]
-        gain = np.where(end[:, None] >= 0, reach, lead)
+        extent = -toward_ends(front.scaled(outcomes)).reshape(*shape, -1)[rows, :, end]
+        gain = np.where(end[:, None] >= 0, extent, lead)
         return options[rows, np.lexsort((-gain, outcomes[:, VIOLATION].reshape(shape)))[:, 0]]

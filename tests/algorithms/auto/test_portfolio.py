@@ -19,7 +19,7 @@ from tests.algorithms.by_hand import hand, tell
 
 
 def started(task, particles=16, seed=0, effort=None):
-    swarm = Portfolio(effort)
+    swarm = auto.choose(task).algorithm(effort=effort) if task.objectives > 1 else Portfolio(effort)
     swarm.start(task, particles, np.random.default_rng(seed))
     return swarm
 
@@ -51,7 +51,8 @@ def fly(swarm, judge, generations):
         (Task((Block("bool", 400), Block("real", 1))), auto.AUTO),
         (Task((Block("bool", 400),)), PRESETS["binary"]),
         (Task((Block("permutation", 5), Block("real", 1))), PRESETS["permutation"]),
-        (Task((Block("real", 3),), objectives=2), PRESETS["mopso"]),
+        (Task((Block("real", 3),), objectives=2), auto.FRONT),
+        (Task((Block("real", 3),), objectives=2, noisy=True), PRESETS["mopso"]),
     ],
 )
 def test_the_method_suits_the_task(task, preset):
@@ -78,7 +79,9 @@ def test_more_effort_or_slower_evaluations_buy_larger_plans():
     def cost(effort=None, **pace):
         vars(swarm := started(reals(6), effort=effort)).update(pace)
         fly(swarm, ripples, 1)
-        return next(strategy for strategy in swarm.strategies if strategy.name == "perturbation").cost(16)
+        return next(
+            strategy for strategy in swarm.planner.strategies if strategy.name == "perturbation"
+        ).cost(16)
 
     assert min(cost(0.07), cost(evaluation_seconds=60, allowance=60 / 16)) > 1.5 * cost()
 
@@ -145,15 +148,20 @@ LANDSCAPES = [
     st.lists(st.sampled_from(LANDSCAPES), min_size=1, max_size=2),
     st.sampled_from([1, 7, 16]),
     st.booleans(),
+    st.integers(1, 2),
 )
-def test_any_problem_gives_sound_points_and_a_state_that_restores(variables, landscapes, particles, noisy):
+def test_any_problem_gives_sound_points_and_a_state_that_restores(
+    variables, landscapes, particles, noisy, objectives
+):
     space = Space({f"v{index}": variable for index, variable in enumerate(variables)})
-    task = Task(space.blocks, constraints=len(landscapes) - 1, noisy=noisy, snap=space.snap)
+    task = Task(space.blocks, objectives, len(landscapes) - 1, noisy=noisy, snap=space.snap)
 
     def judge(x):
         columns = np.column_stack([f(np.abs(space.snap(x) - 0.3).sum(axis=1)) for f in landscapes])
         columns[:, 1:] -= 0.5
         outcomes = np.column_stack((columns[:, 1:].clip(0).sum(axis=1), columns))
+        if objectives == 2:
+            outcomes = np.insert(outcomes, 2, landscapes[-1](space.snap(x).sum(axis=1)), axis=1)
         return np.where(np.isfinite(outcomes).all(axis=1, keepdims=True), outcomes, np.inf)
 
     swarm, copy = started(task, particles), started(task, particles, seed=1)

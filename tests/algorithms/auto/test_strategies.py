@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from raypso.algorithms.auto.additive.additivity import additivity
 from raypso.algorithms.auto.additive.couplings import find_couplings
 from raypso.algorithms.auto.additive.table_search import best_move
-from raypso.algorithms.auto.allocation import Allocation
+from raypso.algorithms.auto.allocation import Allocation, gains
 from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.perturbation.escape import Escape
 from raypso.algorithms.auto.perturbation.tuning import Tuning
@@ -30,7 +30,7 @@ def test_the_strategy_that_gains_gets_the_workers_and_loses_them_when_it_stops()
     allocation, sources = Allocation(2, dimensions=4), np.array([0, 1])
     for values, winner in (((10, 9), 1), ((9, 10), 0)):
         for _ in range(100):
-            allocation.record(sources, feasible(*values), feasible(10, 10), in_flight=2)
+            allocation.record(sources, gains(feasible(*values), feasible(10, 10)), np.zeros(2), in_flight=2)
         assert allocation.shares(np.ones(2))[winner] > 0.9
 
 

@@ -15,13 +15,13 @@ from raypso.algorithms.auto.gaussian.local_model import LocalModel
 from raypso.algorithms.auto.gaussian.model_minimum import model_minimum
 from raypso.algorithms.auto.gaussian.ranking import by_merit
 from raypso.algorithms.auto.gaussian.tuning import Tuning
+from raypso.algorithms.auto.planner import LEAD
 from raypso.algorithms.auto.rprop import Rprop
 from raypso.algorithms.dataset import MOST_MODELLED, Dataset
 from raypso.algorithms.ordering import Array, failed
 from raypso.algorithms.state import Stateful
 from raypso.surrogate.training import training_rows
 
-SOURCE = 0  # of the dataset's rows that the Gaussian search proposed
 MOST_MINIMISED = 60  # dimensions
 SPARE = 2  # models that the account must still hold for a further refit
 
@@ -102,7 +102,7 @@ class ModelSteps(Stateful):
     def _training_set(self, distribution: SearchDistribution) -> tuple[Array, Array]:
         """The run's latest points and the nearest others, with a column for each element of a constraint."""
         data, encoding, room = self._data, self._encoding, self._room()
-        own = (data.sources == SOURCE) & (data.serials >= self.first_serial)
+        own = (data.sources == LEAD) & (data.serials >= self.first_serial)
         rows = np.flatnonzero(own)[-max(2 * room, self.unseen) :]
         if self.shares_data and len(others := np.flatnonzero(~own)):
             offsets = distribution.whiten(encoding.encode(data.x[others]) - distribution.mean)

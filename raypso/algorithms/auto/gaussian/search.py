@@ -10,6 +10,7 @@ from raypso.algorithms.auto.gaussian.restarts import LARGEST_GENERATION, NoisyRe
 from raypso.algorithms.auto.gaussian.run import Run
 from raypso.algorithms.auto.gaussian.tuning import Tuning
 from raypso.algorithms.dataset import Dataset
+from raypso.algorithms.geometry import latin_hypercube
 from raypso.algorithms.ordering import Array, failed, order
 from raypso.algorithms.state import Stateful
 
@@ -39,8 +40,7 @@ class GaussianSearch(Stateful):
 
         # The initial design is the middle of the box and a Latin hypercube around it.
         size = max(slots, self.least_size)
-        strata = rng.permuted(np.tile(np.arange(size - 1), (encoding.dimensions, 1)), axis=1).T
-        hypercube = np.sqrt(12) * ((strata + rng.random(strata.shape)) / (size - 1) - 0.5)
+        hypercube = np.sqrt(12) * (latin_hypercube(size - 1, encoding.dimensions, rng) - 0.5)
         self.design = np.vstack((np.zeros(encoding.dimensions), hypercube))[
             : size * (size <= LARGEST_GENERATION)
         ]

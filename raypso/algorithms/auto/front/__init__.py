@@ -1,0 +1,1 @@
+"""The portfolio for several objectives."""
