@@ -17,10 +17,10 @@ from raypso.algorithms.ordering import Array
 from raypso.api.keywords import study_of
 from raypso.driver.loop import Driver, Hooks
 from raypso.driver.recorder import Recorder
-from raypso.driver.search.search import Search
 from raypso.driver.signals import Signals
 from raypso.evaluation.outage.incidents import Incidents
 from raypso.functions import rosenbrock
+from raypso.schedule.search import Search
 from raypso.store.directory import claimed
 from raypso.study.evaluated import Evaluated
 from raypso.study.study import Study

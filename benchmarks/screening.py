@@ -12,9 +12,9 @@ from scipy.optimize import minimize
 
 from benchmarks.keeping import keep_option, kept
 from benchmarks.trials import print_table
-from raypso.driver.search.factory import search_for
-from raypso.driver.search.population import default_particles
 from raypso.evaluation.resources import local_workers
+from raypso.proposals.population import default_particles
+from raypso.schedule.search import Search
 from raypso.study.loading import load_study
 from raypso.study.study import Study
 
@@ -24,7 +24,7 @@ MOST_DESIGNS, MOST_SCREENED_SIMULATIONS = 400, 2000
 
 def simulations(study: Study, in_flight: int) -> float:
     """How many an async run starts to reach its target, on a virtual clock. Infinite if it never does."""
-    search = search_for(study.changed({"algorithm.particles": default_particles(study, in_flight)}))
+    search = Search(study.changed({"algorithm.particles": default_particles(study, in_flight)}))
     rng, running, now = np.random.default_rng(study.settings.run.seed), [], 0.0
     with contextlib.closing(local_workers(study, batched=True)) as executor:
         while not (ending := search.ending()):
@@ -33,9 +33,9 @@ def simulations(study: Study, in_flight: int) -> float:
             if running:
                 now, id, values = heapq.heappop(running)
                 executor.submit(ids := np.array([id]), values[None], search.scenarios_of(ids))
-                while id in search.out:
+                while id in search.jobs.out:
                     search.tell(search.entry(executor.collect(1)))
-    return search.incumbent.count + len(running) if "target" in ending else np.inf
+    return search.ledger.count + len(running) if "target" in ending else np.inf
 
 
 def load(example: str, screen: bool, seed: int, target: float) -> Study:

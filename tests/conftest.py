@@ -4,6 +4,8 @@ import signal
 import pytest
 from hypothesis import settings
 
+import raypso
+from raypso.algorithms import registry
 from raypso.evaluation import cluster
 from tests.support import REPOSITORY
 
@@ -30,3 +32,19 @@ def pytest_sessionfinish():
         import ray
 
         ray.shutdown()
+
+
+class Uniform(raypso.Algorithm):
+    def default_particles(self, task):
+        return 2
+
+    def propose(self, ids):
+        return self.rng.random((len(ids), self.task.dimensions))
+
+
+@pytest.fixture
+def uniform():
+    """The algorithm `uniform`: random search, with two particles by default."""
+    raypso.register("uniform", Uniform)
+    yield
+    del registry.REGISTRY["uniform"]

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from raypso.algorithms.ordering import Array
+from raypso.api.added import AddedEvaluations
 from raypso.api.keywords import study_of
 from raypso.api.result import Result
-from raypso.driver.past.added import AddedEvaluations
-from raypso.driver.past.history import with_past_guesses
-from raypso.driver.progress import Progress, in_user_terms
+from raypso.driver.progress import Progress
 from raypso.driver.recovery import recover
-from raypso.driver.search.population import check_population, default_particles, seeded
 from raypso.errors import Cause, EvaluationError, InputError
 from raypso.evaluation.outputs import as_columns, named, named_columns
+from raypso.proposals.population import check_population, default_particles, seeded
 from raypso.store.log import EvaluationLog
+from raypso.store.past.history import with_past_guesses
 from raypso.study.evaluated import Evaluated
 from raypso.study.scenarios import Scenario
 from raypso.study.space import Space
@@ -100,7 +100,7 @@ class Optimizer:
         if not isinstance(ids := np.asarray(ids).tolist(), list):
             ids, values = [ids], [values]
         for id in ids:
-            if id not in self._search.out:
+            if id not in self._search.jobs.out:
                 raise InputError(f"tell: id {id!r} is not out: it was told already, or never asked")
         if len(set(ids)) < len(ids):
             raise InputError("tell: the same id is given twice")
@@ -126,12 +126,13 @@ class Optimizer:
         search = self._search
         state, message = ("finished", search.ending() or "") if self.done else ("running", "running")
         if self.done:
-            search.incumbent.review()
-        incumbent, budget = search.incumbent, search.budget
-        counts = incumbent.count, self._study.settings.run.max_evals, budget.generations, incumbent.failures
-        best = in_user_terms(self._study, incumbent.outcome)
-        progress = Progress(state, message, *counts, seconds=budget.seconds, **best)
-        return Result(self._history, search.incumbent, progress, None)
+            search.ledger.review()
+        progress = Progress(
+            state, message, generations=search.budget.generations, seconds=search.budget.seconds
+        )
+        return Result(
+            self._history, search.ledger.standing(), progress.with_ledger(self._study, search.ledger), None
+        )
 
     def _evaluated(self, ids: Array, results: Any) -> Evaluated:
         goal, count = self._study.goal, len(ids)

@@ -4,19 +4,16 @@ import dataclasses
 import time
 from pathlib import Path
 
-import pyarrow as pa
-
 from raypso.api.result import Result
 from raypso.driver.past.fingerprint import edited_files
-from raypso.driver.progress import Progress, in_user_terms
-from raypso.driver.recovery import stretches
-from raypso.driver.search.ranking import Ranking
+from raypso.driver.progress import Progress
 from raypso.store import format
 from raypso.store.directory import is_running, lost_rows, read_status
 from raypso.store.journal import Journal
 from raypso.store.manifest import read_manifest, read_provenance
 from raypso.store.provenance import listed
-from raypso.store.rows import Rows
+from raypso.store.ranking import add_rows
+from raypso.trials.ledger import Ledger
 
 _EDITS_SECONDS = 10  # between looks at the input files, for a page that follows a run
 
@@ -34,11 +31,12 @@ class RunReader:
         status = read_status(self._root)  # before the journal, which is then never behind it
         if self._manifest_stamp() != self._stamp:
             self._open()
-        for table in self._journal.tables(self._incumbent.count):
-            self._add(table)
-        self._incumbent.review()
+        for table in self._journal.tables(self._ledger.count):
+            add_rows(self._ledger, self._journal.study, table)
+            self._journal.note_warnings_in(table)
+        self._ledger.review()
         progress = self._progress(Progress.from_status(status), running)
-        result = Result(self._journal, self._incumbent, progress, self._root)
+        result = Result(self._journal, self._ledger.standing(), progress, self._root)
         result.warnings += [*self._later_edits(), *lost_rows(self._root, status, result.nfev)]
         return result
 
@@ -47,10 +45,9 @@ class RunReader:
         self._edited: list[str] = []
         study = read_manifest(self._root)
         self._journal = Journal(study, self._root.resolve(), read_provenance(self._root))
-        self._rows, self._ranking = Rows(study), Ranking(study)
-        self._incumbent = self._ranking.incumbent
+        self._ledger = Ledger(study)
         for table in self._journal.past_tables():
-            self._ranking.add(self._rows.entry(table.filter(table["can_win"]), outputs=False))
+            add_rows(self._ledger, study, table.filter(table["can_win"]))
             self._journal.note_warnings_in(table)
 
     def _later_edits(self) -> list[str]:
@@ -71,29 +68,17 @@ class RunReader:
             return None
         return stat.st_mtime_ns, stat.st_size
 
-    def _add(self, table: pa.Table) -> None:
-        for stretch, trusted in stretches(table):
-            (self._ranking.add if trusted else self._ranking.skip)(self._rows.entry(stretch, outputs=False))
-        self._journal.note_warnings_in(table)
-
     def _progress(self, last: Progress, running: bool) -> Progress:
         """The driver's last report, corrected by the journal."""
-        study, incumbent = self._journal.study, self._incumbent
+        study, ledger = self._journal.study, self._ledger
         limit = study.settings.run.max_evals
         if running:
             last = dataclasses.replace(last, state="running", message="running")
-        elif last.state == "running" or last.evaluations != incumbent.count:
+        elif last.state == "running" or last.evaluations != ledger.count:
             state, message = "interrupted", "stopped before its end"
-            if limit is not None and incumbent.count >= limit:
+            if limit is not None and ledger.count >= limit:
                 state, message = "finished", f"reached max_evals = {limit}"
             last = dataclasses.replace(
                 last, state=state, message=message, workers=0, busy=0, seconds_left=None
             )
-        return dataclasses.replace(
-            last,
-            evaluations=incumbent.count,
-            failures=incumbent.failures,
-            max_evals=limit,
-            **in_user_terms(study, incumbent.outcome),
-            **incumbent.measures(),
-        )
+        return last.with_ledger(study, ledger)

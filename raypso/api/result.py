@@ -10,20 +10,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array
-from raypso.algorithms.pareto.dominance import nondominated
 from raypso.api import flat
 from raypso.api.display import design
 from raypso.api.display.tables import Table
 from raypso.driver.progress import Progress
-from raypso.driver.search.incumbent import Incumbent
 from raypso.errors import RaypsoError
-from raypso.store.columns import concatenate, for_users, matrix, outputs_of, values_of
-from raypso.store.designs import design_row, design_tables, scenario_table, with_means
+from raypso.store.columns import concatenate, for_users, outputs_of, values_of
+from raypso.store.designs import design_tables, ranked_rows, rows_of_designs, scenario_table
 from raypso.store.log import EvaluationLog, LogCopy
+from raypso.store.ranking import ledger_of
 from raypso.store.rows import as_number
 from raypso.store.yields import NEVER_DIFFER, Sample, samples_in, samples_never_differ
 from raypso.study.evaluated import first_row
 from raypso.study.study import Study
+from raypso.trials.batches import NO_DESIGN
+from raypso.trials.ledger import Standing
 
 _EAGER_BYTES = 64 * 2**20  # a larger journal is read only when `evaluations` is asked for
 
@@ -39,19 +40,19 @@ class Result:
     """
 
     def __init__(
-        self, log: EvaluationLog, incumbent: Incumbent, progress: Progress, run_dir: Path | None
+        self, log: EvaluationLog, standing: Standing, progress: Progress, run_dir: Path | None
     ) -> None:
         self._log = log
         self._progress = progress
-        self._id = incumbent.id  # with scenarios, the design's. A past one is negative
-        self._found = incumbent.found
-        self._averaged_front = incumbent.averaged_front()
+        self._id = standing.id  # with scenarios, the design's. A past one is negative
+        self._found = standing.id != NO_DESIGN
+        self._standing = standing
         self.run_dir = run_dir
-        self.nfev = incumbent.count
+        self.nfev = standing.evaluations
         self.nit = progress.generations
         self.seed = self._study.settings.run.seed
-        self.feasible = bool(incumbent.outcome[VIOLATION] == 0)
-        self.fun = float(incumbent.outcome[VALUE] * self._study.goal.signs[0]) if self._found else np.nan
+        self.feasible = bool(standing.outcome[VIOLATION] == 0)
+        self.fun = float(standing.outcome[VALUE] * self._study.goal.signs[0]) if self._found else np.nan
         self.success = self.feasible and progress.state == "finished"
         self._notes = log.provenance.describe(), list(log.warnings)
 
@@ -111,21 +112,13 @@ class Result:
     @functools.cached_property
     def pareto(self) -> pa.Table | None:
         """With several objectives: the feasible rows that no other dominates, best in the first on top."""
-        if (count := len(self._study.goal.objectives)) == 1:
+        if len(self._study.goal.objectives) == 1:
             return None
-        front = self._log.empty_table()
-        designs = (table.select(front.column_names) for table in self._designs())
-        if self._averaged_front:
-            ids, means = self._averaged_front
-            key = "design" if self._study.scenarios else "id"
-            rows = concatenate([front, *(table.filter(pc.field(key).isin(ids)) for table in designs)])
-            rows = rows.take(pc.index_in(ids, rows[key].combine_chunks()))
-            designs = (table for table in [with_means(self._study, rows, means)])
-        for table in designs:
-            front = concatenate([front, table.filter(table["feasible"])])
-            front = front.filter(nondominated(matrix(front, "outcome")[:, VALUE : VALUE + count]))
-        values = matrix(front, "outcome")[:, VALUE : VALUE + count]
-        return for_users(front).take(np.lexsort((front["id"].to_numpy(), *values.T[::-1])))
+        ids, outcomes = self._standing.front or ledger_of(self._study, self._candidates()).best.feasible()
+        rows = rows_of_designs(self._log, self._standing, ids)
+        return for_users(
+            ranked_rows(self._study, rows, ids, outcomes).select(self._log.empty_table().column_names)
+        )
 
     def to_pandas(self) -> Any:
         """The evaluations as a flat DataFrame, with the columns of `raypso export`."""
@@ -144,13 +137,11 @@ class Result:
 
     @functools.cached_property
     def _row(self) -> pa.Table:
-        return (
-            design_row(self._study, self._design_rows) if self._study.scenarios else self._log.row(self._id)
-        )
+        return ranked_rows(self._study, self._design_rows, np.array([self._id]), self._standing.outcome[None])
 
     @functools.cached_property
     def _design_rows(self) -> pa.Table:
-        return self._log.design_rows(self._id, self.nfev)
+        return rows_of_designs(self._log, self._standing, np.array([self._id]))
 
     @functools.cached_property
     def _values(self) -> Array:

@@ -166,8 +166,8 @@ def drive(
     """
     root = None if run_dir is None else Path(run_dir)
     driver = run_study(study, root, address, hooks, new, retry_failed)
-    driver.search.incumbent.review()
-    result = Result(driver.history, driver.search.incumbent, driver.progress(), root)._detached()
+    driver.search.ledger.review()
+    result = Result(driver.history, driver.search.ledger.standing(), driver.progress(), root)._detached()
     if driver.state != "interrupted":
         return result, 0
     was_asked = driver.message.startswith((STOP_REQUESTED, DEADLINE_NEAR))
@@ -220,7 +220,9 @@ def _hooks(callback: Callback | None) -> Hooks:
 
     def each_generation(driver: Driver) -> bool:
         try:
-            answer = callback(Result(driver.history, driver.search.incumbent, driver.progress(), None))
+            answer = callback(
+                Result(driver.history, driver.search.ledger.standing(), driver.progress(), None)
+            )
         except StopIteration:
             return True
         return answer is True or answer is np.True_  # not whatever a logging call happens to return

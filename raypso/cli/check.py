@@ -125,8 +125,8 @@ def _rules(rules: "Rules | None") -> list[str]:
 def _history(study: "Study") -> list[str]:
     if not study.settings.run.history:
         return []
-    from raypso.driver.past.history import HistoryLoader
     from raypso.store.log import EvaluationLog
+    from raypso.store.past.history import HistoryLoader
 
     HistoryLoader(study).load_into(log := EvaluationLog(study))
     return [

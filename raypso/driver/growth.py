@@ -4,10 +4,10 @@ import logging
 
 from raypso.driver.recorder import Recorder
 from raypso.driver.recovery import recover
-from raypso.driver.search.population import default_particles
-from raypso.driver.search.search import Search
 from raypso.evaluation.outage import OutageGuard
 from raypso.evaluation.resources import Resources
+from raypso.proposals.population import default_particles
+from raypso.schedule.search import Search
 from raypso.store.log import EvaluationLog
 from raypso.study import limits
 from raypso.study.study import Study
@@ -26,7 +26,7 @@ def start_workers(resources: Resources, search: Search, journalled: bool) -> Out
         from raypso.driver.actor_host import ActorHost
 
         for island, algorithm in enumerate(search.algorithms):
-            search.islands.hosts[island] = host = ActorHost(algorithm, pool.wake)
+            search.proposals.islands.hosts[island] = host = ActorHost(algorithm, pool.wake)
             resources.callback(host.close)
     return guard
 
@@ -56,7 +56,7 @@ class Growth:
             self._recorder.checkpoints.clear()
         larger = self._recorder.open() if self._recorder else recover(study, self._history)
         larger.budget.seconds = search.budget.seconds
-        for host in search.islands.hosts:
+        for host in search.proposals.islands.hosts:
             host.close()
         start_workers(self._resources, larger, journalled=self._recorder is not None)
         log.info("Nodes have joined, so the swarm has grown to %d particles.", larger.size)

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from raypso.driver.growth import Growth
 from raypso.driver.progress import Progress, in_user_terms
 from raypso.driver.recorder import Recorder
-from raypso.driver.search.search import Search
 from raypso.driver.signals import Signals
 from raypso.errors import RaypsoError
 from raypso.evaluation.executor import WAIT_SECONDS
 from raypso.evaluation.failure_streak import FailureStreak
 from raypso.evaluation.job import KeepFolders
 from raypso.evaluation.outage import OutageGuard
+from raypso.schedule.search import Search
 from raypso.store import format
 from raypso.store.kept_folders import KeptFolders
 from raypso.store.log import EvaluationLog
@@ -55,8 +55,8 @@ class Driver:
         self._folders = KeptFolders(recorder.root / format.KEPT if recorder else None)
         self._failures = FailureStreak(search.size)
         self._guard: OutageGuard | None = None
-        self._at_start = search.incumbent.count, search.budget.seconds
-        self._called_back = search.incumbent.count
+        self._at_start = search.ledger.count, search.budget.seconds
+        self._called_back = search.ledger.count
         self._incidents: list[str] = []
 
     def run(self, guard: OutageGuard | None, growth: Growth | None = None) -> None:
@@ -76,28 +76,22 @@ class Driver:
 
     def progress(self) -> Progress:
         search, guard = self.search, self._guard
-        incumbent, budget, records = search.incumbent, search.budget, search.islands.records
-        rate = (incumbent.count - self._at_start[0]) / max(budget.seconds - self._at_start[1], 1e-9)
+        ledger, budget, records = search.ledger, search.budget, search.proposals.islands.records
+        rate = (ledger.count - self._at_start[0]) / max(budget.seconds - self._at_start[1], 1e-9)
+        islands = zip(ledger.island_bests, records, strict=True) if records[1:] else ()
         return Progress(
             self.state,
             self.message,
-            incumbent.count,
-            self.study.settings.run.max_evals,
-            budget.generations,
-            incumbent.failures,
-            search.queue.repeats,
-            **in_user_terms(self.study, incumbent.outcome),
-            **incumbent.measures(),
+            generations=budget.generations,
+            cached=search.proposals.queue.repeats,
             workers=len(guard.workers.up) if guard else 0,
             busy=guard.workers.busy if guard else 0,
             seconds=budget.seconds,
-            seconds_left=budget.seconds_left(incumbent.count, rate) if guard else None,
-            islands=[in_user_terms(self.study, s.best) | {"phase": s.note} for s in records]
-            if records[1:]
-            else [],
+            seconds_left=budget.seconds_left(ledger.count, rate) if guard else None,
+            islands=[in_user_terms(self.study, best) | {"phase": each.note} for best, each in islands],
             notice=guard.incidents.notice if guard else "",
             incidents=guard.incidents.sentences if guard else self._incidents,
-        )
+        ).with_ledger(self.study, ledger)
 
     def _evaluate(self, guard: OutageGuard, growth: Growth | None) -> None:
         """Run the loop, and record what has finished by the time that it ends, even on an error."""
@@ -115,7 +109,7 @@ class Driver:
         workers, last, next_report, outgrown = guard.workers, time.monotonic(), 0.0, False
         self._want_folders()
         while not (self._must_stop(guard) or self._is_over()):
-            if growth and outgrown and not self.search.out:
+            if growth and outgrown and not self.search.jobs.out:
                 self.search, outgrown = growth.grown(self.search), False
                 self.study = self.history.study
             search = self.search
@@ -127,7 +121,7 @@ class Driver:
             if self._recorder and not self.signals.received:
                 self._recorder.hold(guard.held(), search)
             now = time.monotonic()
-            if search.out or search.incumbent.count > self._at_start[0]:  # start-up is not charged
+            if search.jobs.out or search.ledger.count > self._at_start[0]:  # start-up is not charged
                 search.budget.seconds += now - last
             search.budget.evaluation_seconds = workers.mean_seconds or search.budget.evaluation_seconds
             last, progress = now, None
@@ -165,7 +159,7 @@ class Driver:
             self.history.append(entry)
         self.search.tell(entry)
         if batch.folders:
-            self._folders.keep(batch, -1 if self.study.scenarios else self.search.incumbent.id)
+            self._folders.keep(batch, -1 if self.study.scenarios else self.search.ledger.own.id)
         self._want_folders()
         for warning in self.history.warnings[known_warnings:]:
             log.warning("%s", warning)
@@ -175,7 +169,7 @@ class Driver:
         """Tell the workers which folders to send back. With scenarios, only those of failures."""
         if self._guard:
             keeps_best = self._folders.keeps_best and not self.study.scenarios
-            best = self.search.incumbent.outcome if keeps_best else None
+            best = self.search.ledger.own.outcome if keeps_best else None
             self._guard.workers.keep = KeepFolders(best, self._folders.keeps_failures)
 
     def _is_over(self) -> bool:
@@ -187,7 +181,7 @@ class Driver:
             self.state, self.message = "failed", verdict + cause
             return True
         if self._hooks.each_generation and self._generation_is_over(bool(reason)):
-            self._called_back = self.search.incumbent.count
+            self._called_back = self.search.ledger.count
             if self._hooks.each_generation(self):
                 reason = reason or "stopped by the callback"
         if reason:
@@ -195,15 +189,15 @@ class Driver:
         return bool(reason)
 
     def _any_success(self) -> bool:
-        incumbent = self.search.incumbent
-        return incumbent.found or incumbent.failures < incumbent.count
+        ledger = self.search.ledger
+        return ledger.best.found or ledger.failures < ledger.count
 
     def _generation_is_over(self, last: bool) -> bool:
-        fresh = self.search.incumbent.count - self._called_back
-        if not fresh or not self.search.incumbent.found:
+        fresh = self.search.ledger.count - self._called_back
+        if not fresh or not self.search.ledger.best.found:
             return False
         return last or (
-            self.search.settled if self.study.settings.run.mode == "sync" else fresh >= self.search.size
+            self.search.jobs.settled if self.study.settings.run.mode == "sync" else fresh >= self.search.size
         )
 
     def _conclude(self) -> None:

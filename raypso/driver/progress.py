@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
 from raypso.study.study import Study
+from raypso.trials.ledger import Ledger
 
 
 @dataclass
@@ -32,6 +33,16 @@ class Progress:
     @classmethod
     def from_status(cls, status: dict[str, Any]) -> Self:
         return cls(**{f.name: status[f.name] for f in dataclasses.fields(cls) if f.name in status})
+
+    def with_ledger(self, study: Study, ledger: Ledger) -> Self:
+        """A copy with all that the ledger says."""
+        figures = in_user_terms(study, ledger.best.outcome)
+        if len(study.goal.objectives) > 1:
+            figures |= {"front": len(ledger.best.feasible()[0]), "hypervolume": ledger.hypervolume()}
+        limit = study.settings.run.max_evals
+        return dataclasses.replace(
+            self, evaluations=ledger.count, failures=ledger.failures, max_evals=limit, **figures
+        )
 
 
 def in_user_terms(study: Study, outcome: Array) -> dict[str, Any]:

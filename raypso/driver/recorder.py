@@ -13,8 +13,8 @@ import pyarrow as pa
 from raypso.algorithms.state import State
 from raypso.driver.progress import Progress
 from raypso.driver.recovery import identity, recover
-from raypso.driver.search.search import Search
 from raypso.errors import InputError, RaypsoError
+from raypso.schedule.search import Search
 from raypso.store import format
 from raypso.store.checkpoints import Checkpoints
 from raypso.store.directory import lost_rows, read_status, write_status
@@ -23,10 +23,11 @@ from raypso.store.held import HeldRows
 from raypso.store.journal import Journal
 from raypso.store.lock import holder_of
 from raypso.store.manifest import read_manifest, read_provenance, write_manifest
-from raypso.store.rows import Entry, Rows
+from raypso.store.rows import Rows
 from raypso.study.evaluated import Evaluated
 from raypso.study.study import Study
 from raypso.text.showing import shown
+from raypso.trials.batches import Entry
 
 log = logging.getLogger("raypso")
 
@@ -163,8 +164,8 @@ class Recorder:
 
     def _best_design(self) -> str:
         """The best design as text, for the error when the journal is gone."""
-        if self._search is None or not (incumbent := self._search.incumbent).found:
+        if self._search is None or not (best := self._search.ledger.best).found:
             return ""
         space = self.journal.study.space
-        params = space.params(space.decode(incumbent.x[None]))[0]
+        params = space.params(space.decode(best.x[None]))[0]
         return f" The best design was near: {', '.join(f'{k} = {shown(v)}' for k, v in params.items())}"

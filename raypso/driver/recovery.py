@@ -5,15 +5,15 @@ import itertools
 import json
 from collections.abc import Iterable, Iterator
 
-import numpy as np
 import pyarrow as pa
 
 from raypso.algorithms.state import State
-from raypso.driver.search.factory import replay_for, search_for
-from raypso.driver.search.search import Search
+from raypso.schedule.replay import Replay
+from raypso.schedule.search import Search
 from raypso.store.log import EvaluationLog
 from raypso.store.manifest import package_version, recorded_settings
 from raypso.store.provenance import Provenance
+from raypso.store.ranking import stretches
 from raypso.store.rows import Rows
 from raypso.study.changes import refuse_changes
 from raypso.study.loading import validate
@@ -23,12 +23,12 @@ from raypso.study.study import Study
 def recover(study: Study, log: EvaluationLog, checkpoints: Iterable[State] = ()) -> Search:
     """Rebuild the search. A checkpoint that does not fit is passed over, as the log alone is enough."""
     if (search := _restored(study, log, checkpoints)) is None:
-        search = search_for(study)
+        search = Search(study)
         past = _noting_warnings(log, log.past_tables())
         absorb_past(search, study, (table.filter(~table["stale"].to_numpy()) for table in past))
-    if search.incumbent.count < log.count:
-        rows, tables = Rows(study), _noting_warnings(log, log.tables(search.incumbent.count))
-        replay = replay_for(search)
+    if search.ledger.count < log.count:
+        rows, tables = Rows(study), _noting_warnings(log, log.tables(search.ledger.count))
+        replay = Replay(search)
         for part, trusted in itertools.chain.from_iterable(map(stretches, tables)):
             replay.add(rows.entry(part, outputs=trusted), trusted)
         replay.finish()
@@ -47,14 +47,6 @@ def identity(study: Study, provenance: Provenance) -> State:
     return {"study": json.dumps(recorded_settings(study)), "trust": json.dumps(trust)}
 
 
-def stretches(table: pa.Table) -> Iterator[tuple[pa.Table, bool]]:
-    """A table of the journal, cut where its rows turn stale or back, with whether each part is trusted."""
-    stale = table["stale"].to_numpy()
-    cuts = [0, *(np.flatnonzero(np.diff(stale)) + 1).tolist(), len(table)]
-    for start, end in itertools.pairwise(cuts) if len(table) else ():
-        yield table.slice(start, end - start), not stale[start]
-
-
 def _restored(study: Study, log: EvaluationLog, states: Iterable[State]) -> Search | None:
     now = identity(study, log.provenance)
     for state in states:
@@ -62,7 +54,7 @@ def _restored(study: Study, log: EvaluationLog, states: Iterable[State]) -> Sear
         warnings = json.loads(state.pop("warnings", "[]"))
         if state.pop("trust", None) == now["trust"]:
             with contextlib.suppress(KeyError):  # as when the user's own algorithm was edited
-                (search := search_for(study)).restore(state)
+                (search := Search(study)).restore(state)
                 log.warnings = warnings
                 return search
     return None

@@ -11,11 +11,11 @@ from raypso.driver.past import start
 from raypso.driver.past.rerun import Rerun
 from raypso.driver.recorder import Recorder
 from raypso.driver.recovery import recover
-from raypso.driver.search.population import check_population, default_particles, seeded
 from raypso.driver.signals import Signals
 from raypso.errors import InputError, RaypsoError
 from raypso.evaluation import cluster, preflight
 from raypso.evaluation.resources import Resources
+from raypso.proposals.population import check_population, default_particles, seeded
 from raypso.store.directory import claimed, discard_if_unused
 from raypso.store.log import EvaluationLog
 from raypso.study.study import Study, blaming
@@ -74,7 +74,7 @@ def _drive(
         start.settle(rerun, resources.checksums, retry_failed)
         is_settled = True
     search = recorder.open() if recorder else recover(log.study, log)
-    rerun.keep_folder_of(search.incumbent.id)
+    rerun.keep_folder_of(search.ledger.own.id)
     driver, guard = Driver(log.study, search, recorder, signals, hooks, log), None
     growth = Growth(log, recorder, resources) if can_grow(log.study) else None
     if not is_settled:

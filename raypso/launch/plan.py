@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from raypso.api.runs import reopen
-from raypso.driver.search.population import check_population
 from raypso.errors import InputError
 from raypso.evaluation import bundle, preflight
 from raypso.launch import transfer
+from raypso.proposals.population import check_population
 from raypso.store import format
 from raypso.study.loading import load_study, parse_assignment
 from raypso.study.study import Study, blaming

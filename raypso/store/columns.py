@@ -14,6 +14,7 @@ from raypso.study.goal import Column
 from raypso.study.labels import Labelled
 from raypso.study.space import Space
 from raypso.study.variables import Variable, choice_text
+from raypso.trials.batches import Designs
 
 FLOAT, INT, TEXT, BOOL, VECTOR = pa.float64(), pa.int64(), pa.string(), pa.bool_(), pa.list_(pa.float64())
 # An output whose type varies has a further field for each type, such as `note (text)`.
@@ -38,6 +39,23 @@ def matrix(table: pa.Table, column: str) -> Array:
     """The `position` or `outcome` column as a matrix."""
     lists = table[column].combine_chunks()
     return lists.flatten().to_numpy().reshape(len(table), lists.type.list_size)
+
+
+def design_column(table: pa.Table) -> str:
+    """The column that has each row's design. Where a design is one evaluation, it has that one's id."""
+    return "design" if "design" in table.column_names else "id"
+
+
+def conditions_in(table: pa.Table) -> Array:
+    has_several = "scenario_index" in table.column_names
+    return table["scenario_index"].to_numpy() if has_several else np.zeros(len(table), int)
+
+
+def designs_in(table: pa.Table, space: Space) -> Designs:
+    ids, islands, particles = (
+        table[name].to_numpy() for name in (design_column(table), "island", "particle")
+    )
+    return Designs(ids, matrix(table, "position"), values_of(table, space), islands, particles)
 
 
 def param_type(variable: Variable) -> pa.DataType:

@@ -1,4 +1,4 @@
-"""With scenarios: a design's rows as one row, as a table of its scenarios, and as its worst cases."""
+"""A design's rows as one row, as a table of its scenarios, and as its worst cases."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -8,12 +8,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
-from raypso.store.columns import BOOL, FLOAT, INT, TEXT, concatenate, matrix
+from raypso.store.columns import (
+    BOOL,
+    FLOAT,
+    INT,
+    TEXT,
+    VECTOR,
+    concatenate,
+    conditions_in,
+    design_column,
+    matrix,
+    outputs_of,
+)
+from raypso.store.log import EvaluationLog
 from raypso.study.aggregation import Aggregation
 from raypso.study.constraints import Side
 from raypso.study.scenarios import Scenarios
 from raypso.study.study import Study
 from raypso.study.variables import choice_text
+from raypso.trials.ledger import Standing
 
 
 class WorstCase(NamedTuple):
@@ -91,9 +104,54 @@ def design_tables(study: Study, tables: Iterable[pa.Table]) -> Iterator[pa.Table
         yield _merged(study, waiting, _groups(waiting))
 
 
-def with_means(study: Study, rows: pa.Table, outcomes: Array) -> pa.Table:
-    """Rows of a noisy study, with these mean outcomes and objectives in place of their own samples'."""
+def rows_of_designs(log: EvaluationLog, standing: Standing, ids: Array) -> pa.Table:
+    """The rows of some designs that the ledger reports. With noise, they hold the means of their samples."""
+    owners, samples = standing.averaged[np.isin(standing.averaged[:, 0], ids)].T
+    if not (len(samples) or log.study.scenarios) and len(ids) == 1:
+        return log.row(int(ids[0]))
+    rows = log.design_rows(samples if len(samples) else ids, standing.evaluations)
+    if not len(samples):
+        return rows
+    places = pc.index_in(rows[design_column(rows)], pa.array(samples)).to_numpy()
+    return _means(log.study, rows, owners[places])
+
+
+def ranked_rows(study: Study, rows: pa.Table, ids: Array, outcomes: Array) -> pa.Table:
+    """From `rows_of_designs`: one row for each of these designs in turn, with its outcome in the ledger."""
+    if not len(rows):
+        return rows
+    if study.scenarios:
+        rows = concatenate(list(design_tables(study, [rows]))).drop_columns(["verified", "simulated"])
+    rows = rows.take(pc.index_in(ids, rows[design_column(rows)].combine_chunks()))
     return _with_outcomes(study, rows, outcomes, rows["outputs"].combine_chunks().flatten())
+
+
+def _means(study: Study, rows: pa.Table, owners: Array) -> pa.Table:
+    """A row for each owner in each condition: its last success, with the means of all in its numbers."""
+    is_ok, keys = rows["status"].to_numpy() == "ok", owners * study.conditions + conditions_in(rows)
+    order = np.lexsort((rows["id"].to_numpy(), keys))
+    groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+    groups = [group[is_ok[group]] if is_ok[group].any() else group[-1:] for group in groups]
+    last, struct = [group[-1] for group in groups], rows["outputs"].combine_chunks()
+    outputs = [
+        _mean(column, groups) if column.type in (FLOAT, VECTOR) else column.take(last)
+        for column in struct.flatten()
+    ]
+    merged = _replaced(rows.take(last), outputs=pa.StructArray.from_arrays(outputs, fields=list(struct.type)))
+    outcomes = study.goal.score(outputs_of(merged), len(merged))[0]
+    outcomes[~is_ok[last]] = np.inf
+    return _replaced(_with_outcomes(study, merged, outcomes, outputs), **{design_column(rows): owners[last]})
+
+
+def _mean(column: pa.Array, groups: list[Array]) -> pa.Array:
+    """Where a vector's length varies, of those as long as the last."""
+    cells, means = column.to_pylist(), []
+    for group in groups:
+        present = [cells[row] for row in group if cells[row] is not None]
+        alike = [cell for cell in present if np.shape(cell) == np.shape(present[-1])]
+        with np.errstate(invalid="ignore"):
+            means.append(np.mean(alike, axis=0).tolist() if alike else None)
+    return pa.array(means, column.type)
 
 
 def _scenarios(study: Study) -> Scenarios:

@@ -14,10 +14,11 @@ from raypso.store.columns import TEXT
 from raypso.store.files import named_for, numbered, row_of, sync_file, sync_folder, write_atomically
 from raypso.store.log import EvaluationLog
 from raypso.store.manifest import as_data
-from raypso.store.past import read_past, write_past
+from raypso.store.past.file import read_past, write_past
 from raypso.store.provenance import Provenance
-from raypso.store.rows import STATUSES, Entry, Rows
+from raypso.store.rows import STATUSES, Rows
 from raypso.study.study import Study
+from raypso.trials.batches import Entry
 
 # A segment is read whole, so these bound the memory that reading takes.
 _SEGMENT_BATCHES = 1024

@@ -1,18 +1,19 @@
 """The evaluations of a run in the order in which they were recorded, and the past rows that it took in."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from raypso.store.columns import BOOL, concatenate
+from raypso.store.columns import BOOL, concatenate, design_column
 from raypso.store.manifest import as_data
-from raypso.store.past import in_batches
+from raypso.store.past.file import in_batches
 from raypso.store.provenance import Provenance
-from raypso.store.rows import Entry, Rows
+from raypso.store.rows import Rows
 from raypso.study.study import Study
+from raypso.trials.batches import Entry
 
 _ENTRIES_IN_A_TABLE = 256
 _MOST_WARNINGS = 20
@@ -31,7 +32,7 @@ class EvaluationLog:
 
     def append(self, entry: Entry) -> None:
         self._store(entry)
-        self.count += len(entry.x)
+        self.count += len(entry.conditions)
         self._note_warnings(list(entry.evaluated.warnings.values()))
 
     def add_past(self, table: pa.Table) -> None:
@@ -82,9 +83,12 @@ class EvaluationLog:
                 return table.take([at])
         raise KeyError(id)
 
-    def design_rows(self, design: int, count: int | None = None) -> pa.Table:
-        """With scenarios: the rows of one design that are not stale, past ones first."""
-        found = (table.filter(pc.field("design") == design) for table in self.candidates(count))
+    def design_rows(self, designs: Iterable[int], count: int | None = None) -> pa.Table:
+        """The rows of these designs among the `candidates`."""
+        wanted = pa.array(designs, pa.int64())
+        found = (
+            table.filter(pc.is_in(table[design_column(table)], wanted)) for table in self.candidates(count)
+        )
         return concatenate([self.empty_table(), *found])
 
     def bytes_on_disk(self) -> int:
@@ -105,8 +109,8 @@ class EvaluationLog:
         rows = Rows(self.study)
         for first in range(0, len(self._entries), _ENTRIES_IN_A_TABLE):
             entries = self._entries[first : first + _ENTRIES_IN_A_TABLE]
-            if start < (count := sum(len(entry.x) for entry in entries)):
-                yield pa.table(rows.batch(rows.joined(entries))).slice(start)
+            if start < (count := sum(len(entry.conditions) for entry in entries)):
+                yield pa.table(rows.batch(Entry.joined(entries))).slice(start)
             start = max(0, start - count)
 
     def _newest_first(self, id: int) -> Iterator[pa.Table]:

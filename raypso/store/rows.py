@@ -1,12 +1,12 @@
 """Batches of evaluations as Arrow rows, and back."""
 
 import json
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from raypso.algorithms.ordering import VALUE, VIOLATION, Array
+from raypso.algorithms.ordering import VALUE, VIOLATION
 from raypso.errors import Cause, Failure
 from raypso.store.columns import (
     BOOL,
@@ -15,37 +15,25 @@ from raypso.store.columns import (
     TEXT,
     TYPE_WORDS,
     VECTOR,
+    conditions_in,
+    designs_in,
     element_type,
     labelled_field,
     labels_of,
+    matrix,
     outputs_of,
     param_type,
-    values_of,
 )
-from raypso.store.columns import concatenate as concatenate
-from raypso.store.columns import matrix as matrix
-from raypso.study.evaluated import Evaluated, join
+from raypso.study.evaluated import Evaluated
 from raypso.study.goal import Column
 from raypso.study.study import Study
 from raypso.study.variables import choice_text
+from raypso.trials.batches import Entry
 
 STATUSES = ("ok", "failed", "timeout", "crashed")
-NO_PARTICLE = -1  # of a row that the search did not propose: a past one, or one that was simulated again
 
 _SCALAR_TYPES = {float: FLOAT, bool: BOOL, str: TEXT}
 _FEW_ROWS = 8  # up to this many, Arrow converts whole rows faster than it does each column
-
-
-class Entry(NamedTuple):
-    """A batch of evaluations, and where in the swarm each came from."""
-
-    evaluated: Evaluated
-    x: Array
-    islands: Array
-    particles: Array
-    designs: Array | None = None  # with scenarios: each evaluation's design, and its scenario's index
-    scenarios: Array | None = None
-    values: Array | None = None  # the exact values, where the study cannot decode them from x
 
 
 class Rows:
@@ -65,7 +53,7 @@ class Rows:
         self._set_schema()
 
     def batch(self, entry: Entry) -> pa.RecordBatch:
-        columns, count = self._columns(entry), len(entry.x)
+        columns, count = self._columns(entry), len(entry.conditions)
         if count <= _FEW_ROWS:
             rows = _as_rows({name: columns[name] for name in self.schema.names}, count)
             return pa.RecordBatch.from_struct_array(pa.array(rows, self._row_type))
@@ -88,27 +76,7 @@ class Rows:
             failures={id: Failure(error, Cause(status)) for id, status, error, _ in rows if status != "ok"},
             warnings={id: warning for id, _, _, warning in rows if warning},
         )
-        return Entry(
-            evaluated,
-            matrix(table, "position"),
-            table["island"].to_numpy(),
-            table["particle"].to_numpy(),
-            table["design"].to_numpy() if self._scenarios else None,
-            table["scenario_index"].to_numpy() if self._scenarios else None,
-            values_of(table, self._study.space),
-        )
-
-    def joined(self, entries: list[Entry]) -> Entry:
-        """Several entries as one."""
-        whole = [entry._replace(values=self._values(entry)) for entry in entries]
-        evaluated, *parts = zip(*whole, strict=True)
-        arrays: list[Any] = [None if part[0] is None else np.concatenate(part) for part in parts]
-        return Entry(join(evaluated), *arrays)
-
-    def _values(self, entry: Entry) -> Array:
-        if entry.values is not None:
-            return entry.values
-        return self._study.values(entry.evaluated.ids if entry.designs is None else entry.designs, entry.x)
+        return Entry(evaluated, designs_in(table, self._study.space), conditions_in(table))
 
     def _columns(self, entry: Entry) -> dict[str, Any]:
         """A struct is a dict in the order of its fields, and a column of nulls is None."""
@@ -117,7 +85,7 @@ class Rows:
         endings = [(f.status, f.error) if (f := done.failures.get(id)) else ("ok", None) for id in ids]
         value = done.outcomes[:, VALUE] * self._study.goal.signs[0]
         value[[id in done.failures for id in ids]] = np.nan
-        params = self._study.space.stacked(self._values(entry))
+        params = self._study.space.stacked(entry.designs.values)
         for name in self._text_choices:
             params[name] = np.vectorize(choice_text, otypes=[object])(params[name])
         columns = {
@@ -127,22 +95,22 @@ class Rows:
             "violation": done.outcomes[:, VIOLATION],
             "params": params,
             "outputs": {name: outputs.get(name) for name in self._outputs},
-            "island": entry.islands,
-            "particle": entry.particles,
+            "island": entry.designs.islands,
+            "particle": entry.designs.particles,
             "worker": done.workers,
             "node": done.nodes,
             "started": done.started,
             "finished": done.finished,
             "error": [error for _, error in endings],
-            "position": entry.x,
+            "position": entry.designs.x,
             "outcome": done.outcomes,
             "warning": list(map(done.warnings.get, ids)) if done.warnings else None,
             "labels": [json.dumps(row) if row else None for row in labels] if any(labels) else None,
             "status": [status for status, _ in endings],
         }
-        if self._scenarios and entry.scenarios is not None:
-            names = list(map(self._scenarios.name, entry.scenarios.tolist()))
-            columns |= {"design": entry.designs, "scenario": names, "scenario_index": entry.scenarios}
+        if self._scenarios:
+            names = list(map(self._scenarios.name, entry.conditions.tolist()))
+            columns |= {"design": entry.designs.ids, "scenario": names, "scenario_index": entry.conditions}
         return columns
 
     def _fit(self, outputs: dict[str, Column], count: int) -> tuple[dict[str, Column], list[dict[str, Any]]]:

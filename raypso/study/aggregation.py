@@ -34,6 +34,10 @@ class Aggregation:
         excuses = self.scenarios.excusable * len(indices) // len(self.scenarios)
         return self._combined(indices, outcomes, True, excuses)
 
+    def elements(self, indices: Array, outcomes: Array, elements: Array) -> Array:
+        """Each at its worst in the rows that count. NaN if one of those failed."""
+        return elements[~self.excused(indices, outcomes)].max(axis=0, initial=-np.inf)
+
     def has_value(self, outcomes: Array) -> Array:
         """Which rows neither failed nor skipped the step that gives an objective."""
         return ~failed(outcomes) & ~(self._skips & (outcomes[:, -1] > 0))

@@ -1,14 +1,11 @@
-"""Several objectives, from the driver's incumbent to the command line."""
+"""Several objectives, from the ledger to the command line."""
 
 import json
 
 import numpy as np
 import pytest
-from numpy.testing import assert_equal
 
 import raypso
-from raypso.api.keywords import study_of
-from raypso.driver.search.incumbent import incumbent_for
 from tests.support import cli, essentials, write_study
 
 BOX = [(-2, 3)] * 3
@@ -72,20 +69,11 @@ def test_patience_lasts_while_the_front_grows_though_the_best_does_not():
     assert 150 < result.nfev < 2000
 
 
-def test_the_incumbent_is_bounded_and_blind_to_the_order_of_arrival(monkeypatch):
-    monkeypatch.setattr("raypso.driver.search.incumbent.front.FRONT_POINTS", 20)
-    study = study_of(None, BOX, {"minimize": ["a", "b"], "patience": 3})
-    a = np.random.default_rng(0).random(300).round(2)
-    outcomes, states = np.column_stack((0 * a, a, 1 - a + np.arange(300) % 3)), []
-    for seed in (1, 2):
-        held = incumbent_for(study)
-        for generation in np.arange(300).reshape(-1, 50):
-            for ids in np.array_split(np.random.default_rng(seed).permutation(generation), 9 * seed):
-                held.update(ids, np.zeros((len(ids), 3)), outcomes[ids])
-            held.review()
-        states.append(held.state())
-    assert_equal(*states)
-    assert len(held.front) <= 20
+def test_a_front_that_the_search_thinned_is_reported_whole(monkeypatch):
+    monkeypatch.setattr("raypso.trials.front.FRONT_POINTS", 20)
+    result = raypso.minimize(lambda x: [x[0], -x[0]], BOX, output=["a", "b"], max_evals=60, workers=0, seed=1)
+    assert result._progress.front < 60
+    assert result.pareto.num_rows == 60
 
 
 @pytest.mark.parametrize("islands", [None, {"count": 2, "migrate_every": 2}])

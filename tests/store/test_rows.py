@@ -10,8 +10,9 @@ import raypso
 from raypso.api.keywords import study_of
 from raypso.errors import Cause, Failure
 from raypso.evaluation.outputs import as_columns
-from raypso.store.rows import Entry, Rows
+from raypso.store.rows import Rows
 from raypso.study.evaluated import Evaluated
+from raypso.trials.batches import Designs, Entry
 
 VARIABLES = [
     {"low": -1, "high": 1},
@@ -42,10 +43,10 @@ def test_an_entry_comes_back_from_its_rows(variables, seed):
         score = study.scorer.judge(outputs, study.space.decode(x), failures=failures)
         done = Evaluated.of(np.arange(count), score, *rng.random((2, count)), node=str(rng.choice(NAMES[:2])))
         done.workers = rng.choice(NAMES, count).tolist()
-        entry = Entry(done, x, *rng.integers(9, size=(2, count)))
+        designs = Designs(done.ids, x, study.space.decode(x), *rng.integers(9, size=(2, count)))
+        entry = Entry(done, designs, np.zeros(count, int))
         back = rows.entry(pa.table(rows.batch(entry)))
-        np.testing.assert_equal(back.values, study.space.decode(entry.x))
-        np.testing.assert_equal(back[1:4], entry[1:4])
+        np.testing.assert_equal(back[1:], entry[1:])
         np.testing.assert_equal(dataclasses.asdict(back.evaluated), dataclasses.asdict(done))
 
 

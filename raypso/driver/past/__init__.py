@@ -1,1 +1,1 @@
-"""Evaluations made before this driver started: a study's history, and a run's own rows after an edit."""
+"""Simulating recorded designs again, to find out which rows still hold."""

@@ -8,23 +8,21 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from raypso.algorithms.ordering import better
+from raypso.algorithms.ordering import Array, better
 from raypso.driver.recorder import Recorder
-from raypso.driver.search.cache import design_keys
-from raypso.driver.search.ids import Ids
 from raypso.driver.signals import Signals
 from raypso.evaluation.executor import evaluate
 from raypso.evaluation.job import Job, KeepFolders
 from raypso.evaluation.resources import Resources
 from raypso.store import format
-from raypso.store.columns import concatenate, matrix, values_of
+from raypso.store.columns import concatenate, conditions_in, designs_in, values_of
 from raypso.store.kept_folders import KeptFolders
 from raypso.store.log import EvaluationLog
-from raypso.store.rows import NO_PARTICLE, Entry
 from raypso.store.verification import forget_verification
 from raypso.study.evaluated import Evaluated
-from raypso.study.scenarios import Scenario
-from raypso.study.study import Study
+from raypso.trials.batches import NO_PARTICLE, Entry
+from raypso.trials.cache import design_keys
+from raypso.trials.ids import Ids
 
 
 class Rerun:
@@ -37,7 +35,7 @@ class Rerun:
         self._recorder, self._resources, self._signals = recorder, resources, signals
         self._folders = KeptFolders(recorder.root / format.KEPT if recorder else None)
         self._best: Evaluated | None = None  # of the new rows, with its working folder
-        self._designs: dict[int, int] = {}  # the new id of each design, by its recorded one
+        self._designs: dict[int, Array] = {}  # the new id of each design, by its recorded one
 
     def simulate(self, rows: pa.Table) -> Iterator[tuple[pa.Table, Evaluated]]:
         """Each of these rows with its new result, as they finish. A signal raises KeyboardInterrupt.
@@ -52,21 +50,21 @@ class Rerun:
         guard.workers.keep = KeepFolders(
             study.task().failures(1)[0] if self._recorder and not study.scenarios else None
         )
-        job = Job(ids, values, _scenarios_of(study, rows))
+        job = Job(ids, values, study.scenarios_of(conditions_in(rows)))
         for result in evaluate(job, guard.workers, guard, self._signals):
             yield rows.slice(row_of[int(result.ids[0])], 1), result
 
     def record(self, row: pa.Table, result: Evaluated, same_design: bool = False) -> None:
         """Make a result a new row. With scenarios, `same_design` lets it join the design's earlier rows."""
-        study, designs, scenarios = self.log.study, None, None
+        study, design = self.log.study, designs_in(row, self.log.study.space)
         result = _renumbered(result, int(self._free_ids["id"].take(1)[0]))
-        if study.scenarios:
-            design, scenarios = row["design"][0].as_py(), row["scenario_index"].to_numpy()
-            if not same_design and design not in self._designs:
-                self._designs[design] = int(self._free_ids["design"].take(1)[0])
-            designs = np.array([design if same_design else self._designs[design]])
-        x, origin = matrix(row, "position"), (np.zeros(1, int), np.full(1, NO_PARTICLE))
-        entry = Entry(result, x, *origin, designs, scenarios, values_of(row, study.space))
+        ids = design.ids if study.scenarios else result.ids
+        if study.scenarios and not same_design:
+            if (recorded := int(ids[0])) not in self._designs:
+                self._designs[recorded] = self._free_ids["design"].take(1)
+            ids = self._designs[recorded]
+        design = design._replace(ids=ids, islands=np.zeros(1, int), particles=np.full(1, NO_PARTICLE))
+        entry = Entry(result, design, conditions_in(row))
         (self._recorder or self.log).append(entry)
         if result.failures:
             self._folders.keep(result, best=-1)
@@ -114,7 +112,7 @@ def _standing_failures(log: EvaluationLog) -> pa.Table:
         is_ok = table["status"].to_numpy() == "ok"
         if not latest and is_ok.all():
             continue
-        scenarios = table["scenario_index"].to_pylist() if study.scenarios else [0] * len(table)
+        scenarios = conditions_in(table).tolist()
         keys = zip(design_keys(values_of(table, study.space)), scenarios, strict=True)
         for key, id, ok in zip(keys, table["id"].to_pylist(), is_ok.tolist(), strict=True):
             if ok:
@@ -124,10 +122,6 @@ def _standing_failures(log: EvaluationLog) -> pa.Table:
         failures.append(table.filter(~is_ok))
     rows = concatenate(failures)
     return rows.filter(np.isin(rows["id"].to_numpy(), list(latest.values()))).sort_by("id")
-
-
-def _scenarios_of(study: Study, rows: pa.Table) -> list[Scenario] | None:
-    return [study.scenarios[i] for i in rows["scenario_index"].to_pylist()] if study.scenarios else None
 
 
 def _renumbered(result: Evaluated, id: int) -> Evaluated:

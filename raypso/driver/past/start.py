@@ -6,14 +6,14 @@ from pathlib import Path
 
 from raypso.driver.past.edits import check_inputs
 from raypso.driver.past.fingerprint import fingerprint
-from raypso.driver.past.from_table import holds_outputs
-from raypso.driver.past.history import HistoryLoader, with_past_guesses
 from raypso.driver.past.rerun import Rerun, retry_failures
 from raypso.driver.recorder import Recorder
-from raypso.driver.search.population import seeded
 from raypso.errors import InputError
+from raypso.proposals.population import seeded
 from raypso.store.directory import claimed, discard_if_unused
 from raypso.store.log import EvaluationLog
+from raypso.store.past.from_table import holds_outputs
+from raypso.store.past.history import HistoryLoader, with_past_guesses
 from raypso.store.provenance import Checksums
 from raypso.study.study import Study, blaming
 

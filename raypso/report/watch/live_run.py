@@ -80,7 +80,7 @@ class LiveRun:
             if number not in read.explorer.numbers:
                 raise KeyError(number)
             study, log = read.result._study, read.result._log
-            rows = log.design_rows(number, read.count) if study.scenarios else None
+            rows = log.design_rows([number], read.count) if study.scenarios else None
             row = log.row(number) if rows is None else design_row(study, rows)
             tables, error = design.design_tables(study, row, rows), row["error"][0].as_py()
             return {

@@ -1,0 +1,1 @@
+"""From the algorithms to designs worth evaluating, and their results back."""

@@ -1,0 +1,1 @@
+"""Which evaluations each design gets, and how the budget is spent."""

@@ -1,0 +1,117 @@
+"""Catching a search up with its journal."""
+
+import numpy as np
+
+from raypso.schedule.search import Search
+from raypso.trials.batches import NO_PARTICLE, Designs, Entry
+
+
+class Replay:
+    """Asks the search as the earlier driver did, and answers from the journal.
+
+    A sync run asks for the very same designs. Elsewhere they may drift, so a design's first row is matched
+    by its slot, and its own point and id replace the proposal's. Further rows are matched by that id.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._jobs, self._proposals = search, search.jobs, search.proposals
+        jobs, pending = search.jobs, search.jobs.pending
+        # The ids that the journal holds.
+        self._ids = jobs.ids.without(id for ids in pending.values() for id in ids.values())
+        self._design_ids = jobs.design_ids.without(pending.keys() - search.ledger.trials.keys())
+
+    def add(self, entry: Entry, trusted: bool) -> None:
+        """Take the next rows. Those that are not trusted only count."""
+        self._ids.claim(entry.evaluated.ids)
+        if trusted:
+            for row in range(len(entry.conditions)):
+                self._add_row(entry.take([row]))
+        else:
+            self._search.ledger.tally(entry.evaluated)
+            for design in set(entry.designs.ids.tolist()):
+                self._claim(design)
+            self._jobs.ids.claim(entry.evaluated.ids)
+
+    def finish(self) -> None:
+        """Queue the unfinished evaluations again, under the lowest ids that the journal lacks.
+
+        A proposal that drifted may be a design that the journal holds for another slot. That is dropped.
+        """
+        jobs, proposals = self._jobs, self._proposals
+        for design in proposals.withdraw_repeats(self._unstarted()):
+            jobs.cancel(design)
+        unstarted, issued = self._unstarted(), jobs.packed()["jobs"][:, 1:].tolist()
+        numbers = {id: self._take_id(id in proposals.awaited) for id in unstarted}
+        designs = {id: jobs.designs([id]) for id in jobs.pending} | self._renumbered(numbers)
+        for design in designs:
+            jobs.cancel(design)
+        jobs.ids.restore(self._ids.state())
+        jobs.design_ids.restore(self._design_ids.state())
+        for design, condition in issued:
+            jobs.request(designs[design], [condition])
+        self._search.review()
+
+    def _take_id(self, may_be_guess: bool) -> int:
+        return int(self._design_ids.take(1, 0 if may_be_guess else self._search.guesses)[0])
+
+    def _unstarted(self) -> list[int]:
+        return sorted(id for id in self._jobs.pending if id not in self._design_ids)
+
+    def _add_row(self, row: Entry) -> None:
+        search, jobs = self._search, self._jobs
+        design, condition = int(row.designs.ids[0]), int(row.conditions[0])
+        if was_asked_for := row.designs.particles[0] != NO_PARTICLE:
+            search.catch_up()
+        if design not in self._design_ids:
+            proposed = self._proposal_for(row.designs) if was_asked_for else None
+            self._claim(design, proposed, row.designs)
+            if condition not in jobs.pending.get(design, ()):
+                jobs.cancel(design)
+        if jobs.ids is not jobs.design_ids and condition not in jobs.pending.get(design, ()):
+            jobs.ids.take(1)
+        search.absorb(row)
+        if was_asked_for:
+            search.review()
+
+    def _proposal_for(self, design: Designs) -> int | None:
+        """Ask until the design's slot holds one that has no result yet, if it can. Returns that one's id."""
+        search, jobs, slots = self._search, self._jobs, self._proposals.slots
+        if (slot := slots.find(int(design.islands[0]), int(design.particles[0]))) is None:
+            return None
+        while True:
+            held = int(slots.id[slot])
+            if self._proposals.awaited.get(held) == slot:
+                if held not in self._design_ids:
+                    slots.x[slot] = design.x[0]
+                    return held
+                jobs.cancel(held)  # the lost driver had done with it
+                search.lead.conclude([search.ledger.trials[held]])
+            started = jobs.design_ids.taken
+            search.fill_queue(jobs.queued + 1)
+            if jobs.design_ids.taken == started:
+                return None
+
+    def _claim(self, id: int, proposed: int | None = None, design: Designs | None = None) -> None:
+        """Give this id to the proposal that stands for the journal's design, and take it from any other."""
+        jobs, numbers = self._jobs, {} if proposed is None else {proposed: id}
+        if id != proposed and id in jobs.pending and id not in self._design_ids:
+            numbers[id] = int(jobs.design_ids.take(1)[0]) if proposed is None else proposed
+        elif id != proposed:
+            jobs.design_ids.claim(np.array([id]))
+            jobs.design_ids.release(numbers)
+        self._design_ids.claim(np.array([id]))
+        designs = self._renumbered(numbers)
+        if proposed is not None and design:
+            designs[proposed] = design
+        conditions = [jobs.cancel(old) for old in designs]
+        for new, wanted in zip(designs.values(), conditions, strict=True):
+            jobs.request(new, wanted)
+
+    def _renumbered(self, numbers: dict[int, int]) -> dict[int, Designs]:
+        """Pending designs under other ids, by their old ones."""
+        awaited = {old: new for old, new in numbers.items() if old in self._proposals.awaited}
+        designs = {
+            old: self._jobs.designs([old])._replace(ids=np.array([new])) for old, new in numbers.items()
+        }
+        renumbered = self._proposals.renumber(awaited)
+        return designs | {old: renumbered.take([row]) for row, old in enumerate(awaited)}

@@ -1,0 +1,1 @@
+"""Simulating a design only in the scenarios that can decide something."""

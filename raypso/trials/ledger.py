@@ -1,0 +1,236 @@
+"""The one account of a run's trials. The search and every view ask it what is verified, and what is best."""
+
+from collections.abc import Callable, Container, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, best, failed
+from raypso.algorithms.pareto.dominance import hypervolume
+from raypso.algorithms.state import Stateful
+from raypso.study.aggregation import Aggregation
+from raypso.study.evaluated import Evaluated
+from raypso.study.study import Study
+from raypso.trials.batches import NO_PARTICLE, Entry, Trials
+from raypso.trials.elements import ElementColumns
+from raypso.trials.front import Front
+from raypso.trials.gains import Gains
+from raypso.trials.replicates import Replicates
+from raypso.trials.trial import Trial, batch_of
+
+_FORGET_AFTER_GROWTH, _FORGET_AFTER_TRIALS = 1.25, 16  # these only bound memory and time
+
+
+class Standing(NamedTuple):
+    """What the ledger reports at one moment."""
+
+    evaluations: int
+    id: int  # of the best design
+    outcome: Array
+    front: tuple[Array, Array] | None  # the feasible members' ids and outcomes; None if it was thinned
+    averaged: Array  # with noise: a row for each sample in a member's mean, with the ids of both
+
+
+class Ledger(Stateful):
+    """A trial is *verified* once it has a result in every condition, and only then can it be the best.
+
+    Where a design is one evaluation, whole batches pass through and no `Trial` is kept.
+    """
+
+    def __init__(self, study: Study, islands: int = 1) -> None:
+        task, settings = study.task(), study.settings
+        self.count = self.failures = 0  # of this run's evaluations
+        self.columns = ElementColumns(study.goal)
+        self.own, self.past = Front(task), Front(task)  # of the verified trials
+        self.firm = Front(task)  # of the own ones that no retry can change, as they have no failure
+        self.worst = np.full(task.objectives, -np.inf)  # of all feasible ones: the hypervolume's reference
+        self.island_bests = task.failures(islands)
+        self.gains = Gains(task.objectives)
+        particles = (settings.islands.count if settings.islands else 1) * (settings.algorithm.particles or 0)
+        self.replicates = Replicates(task, particles) if task.noisy else None
+        self.kept = 0  # trials, when some were last forgotten
+        self._task, self._conditions = task, study.conditions
+        self._aggregation = Aggregation(study.scenarios, study.goal) if study.scenarios else None
+        self._objectives = slice(VALUE, VALUE + task.objectives)
+        self._has_patience = bool(settings.run.patience)
+        self._trials: dict[int, Trial] = {}
+        self._changed: dict[Trial, None] = {}
+        self._front: Front | None = None
+
+    @property
+    def trials(self) -> dict[int, Trial]:
+        """Those that have results and are not forgotten, by id."""
+        return self._trials
+
+    @property
+    def aggregation(self) -> Aggregation:
+        assert self._aggregation is not None
+        return self._aggregation
+
+    @property
+    def front(self) -> Front:
+        """Of all verified trials."""
+        if self.replicates and self.replicates.front.found:
+            return self.replicates.front
+        if not self.past.found:
+            return self.own
+        self._front = self._front or self.own.joined(self.past)
+        return self._front
+
+    @property
+    def best(self) -> Front:
+        """The front that is reported."""
+        return self.front
+
+    def standing(self) -> Standing:
+        best, replicates = self.best, self.replicates
+        averaged = replicates.averaged if replicates else np.empty((0, 2), int)
+        return Standing(
+            self.count, best.id, best.outcome, None if best.thinned else best.feasible(), averaged
+        )
+
+    def hypervolume(self) -> float:
+        return hypervolume(self.best.feasible()[1][:, self._objectives], self.worst)
+
+    def tally(self, evaluated: Evaluated) -> None:
+        """Count evaluations, other than past ones. That is all that stale rows are good for."""
+        own = evaluated.outcomes[evaluated.ids >= 0]
+        self.count += len(own)
+        self.failures += int(np.count_nonzero(failed(own)))
+
+    def add(self, entry: Entry, can_win: Array | None = None) -> Trials:
+        """Take evaluations, and return the trials that they verify."""
+        done = entry.evaluated
+        self.tally(done)
+        widths, elements = self.columns.widths, self.columns.read(done.outputs, done.outcomes)
+        wins = np.ones(len(done.ids), bool) if can_win is None else can_win
+        is_retry = False
+        if self._aggregation:
+            known = filter(None, map(self._trials.get, set(entry.designs.ids.tolist())))
+            is_retry = any(map(self.is_verified, known))
+            self._convert_rows(widths)
+            verified = self._gather(entry, np.hstack((done.outcomes, elements)), wins)
+        else:
+            verified = Trials(entry.designs, done.outcomes, elements, wins, np.zeros(len(wins), bool))
+        if verified.can_win.any():
+            self._rank(verified.take(verified.can_win))
+        if is_retry:
+            self._rank_again()
+        return verified
+
+    def review(self) -> None:
+        """Do what is too slow for each result, and must not depend on their order: average noisy samples,
+        and look whether a front has grown."""
+        if self.replicates:
+            self.replicates.review()
+            self.gains.note_best(self.replicates.front.outcome)
+        if self._has_patience and self._task.objectives > 1 and not self.front.violation:
+            self.gains.note_front(self.front.values)
+
+    def thin(self) -> None:
+        for front in (self.own, self.firm, self.past):
+            front.thin()
+        self._front = None
+
+    # Trials of several evaluations.
+
+    def is_verified(self, trial: Trial) -> bool:
+        return len(trial.rows) == self._conditions
+
+    def bound(self, trial: Trial, mended: bool = False) -> Array:
+        """The design is no better than this; with `mended`, even if its failures were to succeed."""
+        conditions, outcomes, _ = trial.table()
+        kept = ~failed(outcomes) if mended else slice(None)
+        if not len(outcomes[kept]):
+            return np.concatenate(([0.0], np.full(outcomes.shape[1] - 1, -np.inf)))
+        return self.aggregation.outcome(conditions[kept], outcomes[kept])
+
+    def take_returned(self, is_pending: Callable[[int], bool]) -> list[Trial]:
+        """The trials with new rows whose evaluations are all back, the oldest first."""
+        returned = [trial for trial in self._changed if not is_pending(trial.id)]
+        for trial in returned:
+            trial.changed = False
+            del self._changed[trial]
+        return sorted(returned, key=lambda trial: trial.age, reverse=True)
+
+    @property
+    def is_crowded(self) -> bool:
+        return len(self._trials) >= _FORGET_AFTER_GROWTH * self.kept + _FORGET_AFTER_TRIALS
+
+    def forget(self, but: Container[Trial]) -> None:
+        """Drop the trials that can never improve the front."""
+
+        def may_win(trial: Trial) -> bool:
+            if not self.is_verified(trial):
+                return self.front.beaten_by(self.bound(trial, mended=True))
+            return trial.has_failures and self.firm.beaten_by(self.bound(trial, mended=True))
+
+        self.load(trial for trial in self._trials.values() if trial in but or may_win(trial))
+        self.kept = len(self._trials)
+
+    def load(self, trials: Iterable[Trial]) -> None:
+        self._trials = {trial.id: trial for trial in sorted(trials, key=lambda trial: trial.age)}
+        self._changed = {trial: None for trial in self._trials.values() if trial.changed}
+        self._front = None
+
+    def _gather(self, entry: Entry, rows: Array, wins: Array) -> Trials:
+        """Give each row to its trial."""
+        touched: dict[Trial, None] = {}
+        failure = self._task.failures(1)[0]
+        for at, (id, condition) in enumerate(
+            zip(entry.designs.ids.tolist(), entry.conditions.tolist(), strict=True)
+        ):
+            if (trial := self._trials.get(id)) is None:
+                _, x, values, *origin = entry.designs.take(at)
+                island, particle = map(int, origin)
+                particle = 0 if particle == NO_PARTICLE else particle  # its further rows are the search's
+                trial = Trial(id, x.copy(), values.copy(), island, particle, failure, failure)
+                self._trials[id] = trial
+            trial.rows[condition], trial.changed = rows[at].copy(), True
+            trial.can_win &= bool(wins[at])
+            touched[trial] = None
+        self._changed |= touched
+        verified = list(filter(self.is_verified, touched))
+        for trial in verified:
+            trial.estimate = trial.optimistic = self.bound(trial)
+            if not trial.has_failures:
+                _offer(self.firm, trial)
+        return batch_of(verified, [self.aggregation.elements(*trial.table()) for trial in verified])
+
+    def _rank_again(self) -> None:
+        """A sample that was excused for its failure may have succeeded, which can make its design worse."""
+        self.own, self._front = Front(self._task).joined(self.firm), None
+        for trial in self._trials.values():
+            if self.is_verified(trial) and trial.has_failures:
+                _offer(self.own, trial)
+
+    def _convert_rows(self, widths: Array) -> None:
+        """Move the elements of all rows, which were read with these `widths`, to today's columns."""
+        for trial in self._trials.values() if not np.array_equal(widths, self.columns.widths) else ():
+            for condition, row in trial.rows.items():
+                outcome, elements = np.split(row[None], [len(trial.estimate)], axis=1)
+                trial.rows[condition] = np.append(outcome, self.columns.convert(elements, widths, outcome))
+
+    def _rank(self, verified: Trials) -> None:
+        (ids, x, _, islands, _), outcomes = verified.designs, verified.outcomes
+        if self._task.objectives > 1:
+            feasible = outcomes[outcomes[:, VIOLATION] == 0, self._objectives]
+            self.worst = np.maximum(self.worst, feasible.max(axis=0, initial=-np.inf))
+        if (is_past := ids < 0).any():
+            self.past.offer(ids[is_past], x[is_past], outcomes[is_past])
+            ids, x, islands, outcomes = (column[~is_past] for column in (ids, x, islands, outcomes))
+        self.own.offer(ids, x, outcomes)
+        self._front = None
+        if self.replicates:
+            self.replicates.samples.add(ids, x, outcomes)
+        else:
+            self.gains.note_best(self.own.outcome)
+            self.gains.note_best(self.past.outcome)
+        for island in set(islands.tolist()) if len(self.island_bests) > 1 else ():
+            rivals = np.vstack((self.island_bests[island], outcomes[islands == island]))
+            self.island_bests[island] = rivals[best(rivals)]
+
+
+def _offer(front: Front, trial: Trial) -> None:
+    if trial.id >= 0 and trial.can_win:
+        front.offer(np.array([trial.id]), trial.x[None], trial.estimate[None])
