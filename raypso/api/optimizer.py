@@ -108,6 +108,7 @@ class Optimizer:
             entry = self._search.entry(self._evaluated(np.array(ids, int), values))
             self._history.append(entry)
             self._search.tell(entry)
+            self._history.curves.retain(self._search.ledger)
             for id in ids:
                 del self._asked[id]
 

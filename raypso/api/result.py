@@ -141,7 +141,7 @@ class Result:
 
     @functools.cached_property
     def _design_rows(self) -> pa.Table:
-        return rows_of_designs(self._log, self._standing, np.array([self._id]))
+        return self._log.curves.restored(rows_of_designs(self._log, self._standing, np.array([self._id])))
 
     @functools.cached_property
     def _values(self) -> Array:

@@ -158,6 +158,7 @@ class Driver:
         else:
             self.history.append(entry)
         self.search.tell(entry)
+        self.history.curves.retain(self.search.ledger)
         if batch.folders:
             self._folders.keep(batch, -1 if self.study.scenarios else self.search.ledger.own.id)
         self._want_folders()
@@ -203,6 +204,7 @@ class Driver:
     def _conclude(self) -> None:
         if self.state == "running":
             self.state, self.message = self._ending()
+        self.history.curves.retain(self.search.ledger, is_over=self.state == "finished")
         if self._recorder:
             self._recorder.checkpoint(self.search)
         if self.state == "finished" and not self._any_success():

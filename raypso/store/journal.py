@@ -12,6 +12,7 @@ from raypso.errors import RaypsoError
 from raypso.store import format
 from raypso.store.columns import TEXT
 from raypso.store.files import named_for, numbered, row_of, sync_file, sync_folder, write_atomically
+from raypso.store.kept_curves import KeptCurves
 from raypso.store.log import EvaluationLog
 from raypso.store.manifest import as_data
 from raypso.store.past.file import read_past, write_past
@@ -33,6 +34,7 @@ class Journal(EvaluationLog):
 
     def __init__(self, study: Study, root: Path, provenance: Provenance | None = None) -> None:
         super().__init__(study, provenance)
+        self.curves = KeptCurves(root / format.KEPT / "curves")
         self._root = root
         self._folder = root / format.JOURNAL
         self._rows = Rows(study)

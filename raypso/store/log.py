@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raypso.store.columns import BOOL, concatenate, design_column
+from raypso.store.kept_curves import KeptCurves
 from raypso.store.manifest import as_data
 from raypso.store.past.file import in_batches
 from raypso.store.provenance import Provenance
@@ -27,10 +28,12 @@ class EvaluationLog:
         self.provenance = provenance or Provenance()
         self.count = 0  # rows
         self.warnings: list[str] = []  # the distinct ones that evaluations gave
+        self.curves = KeptCurves()
         self._entries: list[Entry] = []
         self._past: list[pa.Table] = []
 
     def append(self, entry: Entry) -> None:
+        self.curves.take_from(entry)
         self._store(entry)
         self.count += len(entry.conditions)
         self._note_warnings(list(entry.evaluated.warnings.values()))
@@ -125,7 +128,7 @@ class LogCopy(EvaluationLog):
     def __init__(self, log: EvaluationLog) -> None:
         super().__init__(log.study, log.provenance)
         self._past, self._tables = list(log.stored_past()), list(log._own_tables(0))
-        self.count, self.warnings = sum(map(len, self._tables)), log.warnings
+        self.count, self.warnings, self.curves = sum(map(len, self._tables)), log.warnings, log.curves
 
     def _own_tables(self, start: int) -> Iterator[pa.Table]:
         for table in self._tables:

@@ -76,8 +76,9 @@ class Constraint(Table):
         sides = []
         for sign, at, size in self._limits():
             if np.ndim(at) < 2:
-                limit, scale = np.broadcast_arrays(at, self.scale or np.where(size, np.abs(size), 1.0))
-                sides.append(Side(key, sign, *(n if n.ndim else float(n) for n in (limit, scale))))
+                arrays = np.broadcast_arrays(at, self.scale or np.where(size, np.abs(size), 1.0))
+                limit, scale = (n if n.ndim else float(n) for n in arrays)
+                sides.append(Side(key, sign, limit, scale))
         if mask := self.mask(key):
             scales = np.array([self.scale or band.scale for band in mask.bands])
             sides.append(Side(key, -1, np.zeros(len(scales)), scales, MARGIN))

@@ -10,6 +10,7 @@ from raypso.algorithms.ordering import Array
 from raypso.errors import Failure
 from raypso.study.goal import Column
 from raypso.study.scorer import Score
+from raypso.study.thinning import Curves
 
 
 @dataclass(slots=True)
@@ -27,6 +28,7 @@ class Evaluated:
     data_files: dict[str, str] = field(
         default_factory=dict
     )  # the checksums of all that its workers have read
+    curves: dict[int, Curves] = field(default_factory=dict)  # id: the whole of its thinned vectors
 
     @classmethod
     def of(
@@ -34,7 +36,10 @@ class Evaluated:
     ) -> "Evaluated":
         failures = {int(ids[row]): failure for row, failure in score.failures.items()}
         workers, nodes = [worker] * len(ids), [node] * len(ids)
-        return cls(ids, score.outcomes, score.outputs, started, finished, workers, nodes, failures)
+        curves = {int(ids[row]): whole for row, whole in score.curves.items()}
+        return cls(
+            ids, score.outcomes, score.outputs, started, finished, workers, nodes, failures, curves=curves
+        )
 
 
 def join(batches: Sequence[Evaluated]) -> Evaluated:
@@ -59,6 +64,7 @@ def join(batches: Sequence[Evaluated]) -> Evaluated:
         {id: folder for batch in batches for id, folder in batch.folders.items()},
         {id: warning for batch in batches for id, warning in batch.warnings.items()},
         {name: checksum for batch in batches for name, checksum in batch.data_files.items()},
+        {id: whole for batch in batches for id, whole in batch.curves.items()},
     )
 
 

@@ -16,6 +16,7 @@ from raypso.study.formula_checks import derived_formulas
 from raypso.study.labels import element_names
 from raypso.study.mask import MARGIN
 from raypso.study.settings import Settings
+from raypso.study.thinning import THINNED, or_as_recorded, without_vectors
 
 Column = Array | list[Any]  # one output over a batch: floats, or any recorded values with None for absent
 Outputs = Mapping[str, Any]  # those of one evaluation
@@ -88,6 +89,9 @@ class Goal:
         """The limits on this output."""
         return [side for side in self._limits if matches(side.output, name)]
 
+    def limits_each_element(self, name: str) -> bool:
+        return any(np.ndim(side.limit) for side in self.sides_of(name))
+
     def unit(self, name: str) -> str:
         return unit_of(name, self._units)
 
@@ -102,9 +106,13 @@ class Goal:
             pairs = zip(outputs.get(name, [None] * count), ours, ran, strict=True)
             cells = [own if given is None and has_run else given for given, own, has_run in pairs]
             outputs[name] = as_column([float(c) if isinstance(c, np.floating) else c for c in cells])
+        marks = outputs.get(THINNED)  # of past rows
         for name, formula in self.derived.items():
-            columns = {read: (inputs if read in self._given else outputs).get(read) for read in formula.names}
-            column = _derived_column(formula, columns, count)
+            columns = {
+                read: inputs.get(read) if read in self._given else without_vectors(outputs.get(read), marks)
+                for read in formula.names
+            }
+            column = or_as_recorded(_derived_column(formula, columns, count), outputs.get(name), marks)
             is_both = name in self._given and name in outputs
             outputs[name] = _unless_contradicted(column, outputs[name]) if is_both else column
         return outputs
@@ -296,7 +304,9 @@ def _constrained(key: str, outputs: Outputs) -> Collection[str]:
     """The outputs that a key of [constraints] limits: the one of that very name, or all that match."""
     if outputs.get(key) is not None:
         return [key]
-    present = (name for name, value in outputs.items() if value is not None and name != SKIPPED)
+    present = (
+        name for name, value in outputs.items() if value is not None and name not in (SKIPPED, THINNED)
+    )
     return sorted(name for name in present if matches(key, name)) if is_wildcard(key) else []
 
 

@@ -20,5 +20,5 @@ MASK_CORNERS = 500  # of one limit
 GRID_VALUES = 10**12  # of one variable with a step
 
 OUTPUTS = 1_000  # names, for one evaluation
-OUTPUT_ELEMENTS = 100_000  # in one vector output
+OUTPUT_ELEMENTS = 1_000_000  # in one vector output
 TEXT_CHARACTERS = 4_000  # kept of one error or text output

@@ -40,6 +40,12 @@ class Mask:
         self.bands = [band for sign, corners in limits.items() for band in _bands(sign, corners)]
         self._ends = np.array([band.ends for band in self.bands])
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Mask) and self.bands == other.bands
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.bands))
+
     def formula(self, unit: str = "") -> Formula:
         """What computes the margins. Their labels say which band each is of, in the axis's `unit`."""
         unit = unit or axis_unit(self.over)

@@ -11,12 +11,14 @@ from raypso.study import complex_parts
 from raypso.study.goal import Column, Goal
 from raypso.study.scenarios import Scenario
 from raypso.study.space import Space
+from raypso.study.thinning import Curves, thinned
 
 
 class Score(NamedTuple):
     outcomes: Array
     outputs: dict[str, Column]  # with the derived ones
     failures: dict[int, Failure]  # by row
+    curves: dict[int, Curves]  # by row: the whole of the vectors that are thinned in `outputs`
 
 
 class Scorer(NamedTuple):
@@ -45,4 +47,5 @@ class Scorer(NamedTuple):
         reasons |= {row: Failure(why) for row, why in self.space.undefined(values).items()}
         reasons |= failures or {}
         outcomes[list(reasons)] = np.inf
-        return Score(outcomes, complex_parts.split(outputs), reasons)
+        outputs, curves = thinned(complex_parts.split(outputs), goal.limits_each_element)
+        return Score(outcomes, outputs, reasons, curves)

@@ -108,5 +108,5 @@ def test_an_infinity_on_the_allowed_side_and_an_empty_vector_are_met():
 @pytest.mark.parametrize("make", [np.zeros, lambda n: [0.0] * n, lambda n: pd.Series(np.zeros(n))])
 def test_an_output_past_the_limit_fails_and_names_it(make):
     assert len(evaluate({"value": 1, "wave": make(100_000)}).outputs["wave"]) == 100_000
-    (error,) = evaluate({"value": 1, "wave": make(100_001)}).evaluations["error"].to_pylist()
-    assert "wave has 100,001 elements, past the limit of 100,000" in error
+    (error,) = evaluate({"value": 1, "wave": make(1_000_001)}).evaluations["error"].to_pylist()
+    assert "wave has 1,000,001 elements, past the limit of 1,000,000" in error

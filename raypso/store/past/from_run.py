@@ -25,6 +25,7 @@ from raypso.store.provenance import Source
 from raypso.study.goal import Column
 from raypso.study.space import Space
 from raypso.study.study import Study
+from raypso.study.thinning import THINNED, unchanged
 from raypso.text.units import power_of_ten, scaled
 from raypso.trials.cache import design_keys
 
@@ -51,7 +52,9 @@ def _pieces(journal: Journal, study: Study, shared: list[str]) -> Iterator[Recor
         for name in shared:
             values[:, study.space.spans[name]] = _converted(name, old_values, earlier.space, study.space)
         old_scenarios = conditions_in(table).tolist()
-        outputs = {name: column for name, column in outputs_of(table).items() if name not in derived}
+        recorded = outputs_of(table)
+        still = unchanged(derived, study.goal.derived) if THINNED in recorded else set()
+        outputs = {name: column for name, column in recorded.items() if name not in derived or name in still}
         powers = {name: _power(name, earlier, study) for name in outputs}
         outputs = {name: scaled(outputs[name], power) for name, power in powers.items() if power is not None}
         is_past = "can_win" in table.column_names

@@ -13,6 +13,7 @@ from raypso.study.complex_parts import REAL
 from raypso.study.evaluated import Evaluated, take
 from raypso.study.goal import SKIPPED
 from raypso.study.study import Study
+from raypso.study.thinning import THINNED
 from raypso.trials.batches import NO_PARTICLE, Designs, Entry
 
 # How far a recorded value may be from today's and still be the same: the rounding of arithmetic, and
@@ -123,17 +124,25 @@ class Rescorer:
 
     def _scored(self, records: Records, values: Array, left_out: Exclusions) -> Evaluated:
         study, count = self._study, len(values)
-        outputs = {name: column for name, column in records.outputs.items() if name not in study.goal.derived}
+        again = (
+            () if THINNED in records.outputs else study.goal.derived
+        )  # thinned curves cannot give them again
+        outputs = {name: column for name, column in records.outputs.items() if name not in again}
         lacking = [name for name in study.goal.keys if not {name, name + REAL} & outputs.keys()]
         if lacking and SKIPPED not in outputs:  # which spares working out the same reason for every row
             outcomes = study.task().failures(count)
         else:
-            outcomes, outputs, _ = study.scorer.judge(
+            outcomes, outputs, *_ = study.scorer.judge(
                 outputs, values, study.scenarios_of(records.scenarios.clip(0))
             )
         for name in study.goal.keys if (unusable := failed(outcomes)).any() else ():
             absent = np.array([value is None for value in records.outputs.get(name, [None] * count)])
             left_out.add(f"lack the output {name}", unusable & absent)
+        if THINNED in outputs:
+            is_thinned = np.array(list(map(bool, outputs[THINNED])))
+            left_out.add(
+                "have thinned curves, from which a new formula cannot be computed", unusable & is_thinned
+            )
         left_out.add("have an output that is not a usable number", unusable)
         never, nowhere = np.full(count, np.nan), [""] * count
         ids = np.arange(count)

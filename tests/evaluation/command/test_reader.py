@@ -138,8 +138,8 @@ def test_an_output_that_is_printed_twice(bench, repeated, value, warned, line, o
 
 
 def test_a_vector_past_the_limit_fails_and_names_it(bench):
-    with pytest.raises(EvaluationError, match="100,001 elements are past the limit of 100,000"):
-        bench.printing(f'{{"cost": 1, "wave": {[0] * 100_001}}}')
+    with pytest.raises(EvaluationError, match="1,000,001 elements are past the limit of 1,000,000"):
+        bench.printing(f'{{"cost": 1, "wave": {[0] * 1_000_001}}}')
 
 
 def test_other_outputs_are_recorded_and_prose_is_not(bench):
