@@ -11,6 +11,7 @@ import numpy as np
 from raypso.algorithms.ordering import Array
 from raypso.text.decoding import fold
 
+_AS_PRINTED = 1e-7  # by which wrdata's digits may differ from a raw file's
 _WRAPPED = re.compile(r"[vi]\((.+)\)", re.IGNORECASE)  # ngspice writes `let id = ...` as i(id)
 
 
@@ -20,6 +21,10 @@ class Plot(NamedTuple):
     analysis: str  # such as ac or tran
     vectors: dict[str, Array]  # the first is the scale
     is_listed: bool = False  # the netlist names each of them
+
+
+class Ambiguous(ValueError):
+    """A name stands for several vectors. That is the study's fault, not a design's."""
 
 
 class _Vector(NamedTuple):
@@ -60,14 +65,14 @@ class Plots:
     def series(self, name: str, loosely: bool, repeated: bool) -> list[Any]:
         """The values under a name: none, one, or if they may be `repeated`, one from each like analysis.
 
-        `loosely`, out is v(out). A name with two meanings has a ValueError for its value.
+        `loosely`, out is v(out). A name with two meanings has an `Ambiguous` for its value.
         """
         found = self._exact.get(fold(name)) or self._loose.get(fold(name) if loosely else "", [])
         places = list(dict.fromkeys(vector.place for vector in found))
         alike = len({vector.analysis for vector in found}) == 1
         if repeated and alike and len(places) == len(found):
             return [_plain(vector.values) for vector in found]
-        if all(np.array_equal(vector.values, found[0].values, equal_nan=True) for vector in found[1:]):
+        if all(_agree(vector.values, found[0].values) for vector in found[1:]):
             return [_plain(vector.values) for vector in found[:1]]
         own = min(
             (n for n in (name, name.partition(".")[2]) if fold(n) in self._exact), key=len, default=name
@@ -76,7 +81,11 @@ class Plots:
             " or ".join(place + own for place in places[:5]) if places[1:] else f"v({name}) or i({name})"
         )
         advice = '. Or set problem.repeated = "all" to join them' if alike and places[1:] else ""
-        return [ValueError(f"several vectors have that name. Write {options}{advice}")]
+        return [Ambiguous(f"several vectors have that name. Write {options}{advice}")]
+
+
+def _agree(one: Array, other: Array) -> bool:
+    return one.shape == other.shape and np.allclose(one, other, _AS_PRINTED, 0, equal_nan=True)
 
 
 def _plain(values: Array) -> Any:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raypso.errors import EvaluationError, InputError, NoHeaderError, suggest
+from raypso.errors import Cause, EvaluationError, InputError, NoHeaderError, suggest
 from raypso.evaluation.command import layouts, tables, values
 from raypso.evaluation.command.capture import KEPT_BYTES, Capture
-from raypso.evaluation.command.plots import Plots
+from raypso.evaluation.command.plots import Ambiguous, Plots
 from raypso.evaluation.command.results import TEXT_BYTES, ResultsFiles, Written
 from raypso.evaluation.context import warn
 from raypso.study import limits
@@ -110,8 +110,10 @@ class Reader:
                 elif isinstance(series[-1], values.Text):
                     outputs[_shown(name)] = [_shown(series[-1], limits.TEXT_CHARACTERS)]
         if faults:
+            is_misnamed = any(isinstance(written.get(name, [0])[-1], Ambiguous) for name in faults)
             raise EvaluationError(
-                "\n".join([f"{name} cannot be read: {why}" for name, why in faults.items()][:5])
+                "\n".join([f"{name} cannot be read: {why}" for name, why in faults.items()][:5]),
+                Cause.MISMATCH if is_misnamed else Cause.ERROR,
             )
         return outputs
 

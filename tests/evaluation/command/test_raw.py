@@ -3,7 +3,7 @@ import contextlib
 import numpy as np
 import pytest
 
-from raypso.errors import EvaluationError
+from raypso.errors import Cause, EvaluationError
 from raypso.evaluation.command.raw import is_raw, read_raw
 
 RC = "V1 in 0 dc 1 ac 1 pwl(0 0 1p 1)\nR1 in out 1k\nC1 out 0 1n\n"
@@ -70,8 +70,15 @@ def test_one_file_may_hold_several_analyses_and_a_name_in_two_is_refused(bench):
         netlist, "-r", "all", required=["v-sweep", "op.v(out)"], wildcards=["dc.v(o*"], **settings
     )
     assert outputs == {"v-sweep": [0, 0.5, 1], "op.v(out)": 1, "dc.v(out)": [0, 0.5, 1]}
-    with pytest.raises(EvaluationError, match=r"Write ac1.v\(out\) or dc1.v\(out\) or op1.v\(out\)"):
+    with pytest.raises(EvaluationError, match=r"Write ac1.v\(out\) or dc1.v\(out\) or op1.v\(out\)") as error:
         bench.spice(netlist, "-r", "all", required=["v(out)"], **settings)
+    assert error.value.cause is Cause.MISMATCH  # so the run is refused before its budget is spent
+
+
+def test_an_axis_is_one_output_in_a_raw_file_and_in_fewer_digits(bench):
+    netlist = control(f"{TRAN}write a.raw v(out)\nwrdata a.txt i(v1)\n")
+    outputs = bench.spice(netlist, required=["time", "v(out)"], results=["a.raw", "a.txt"])
+    assert len(outputs["time"]) == len(outputs["v(out)"]) == len(outputs["i(v1)"])
 
 
 def test_a_loop_gives_each_pass_by_its_number_or_all_joined(bench):
