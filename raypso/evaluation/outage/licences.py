@@ -16,6 +16,7 @@ _SHORTEST_SHARE, _LONGEST_SHARE = 0.05, 4  # the same, in evaluations' times
 # A design is at fault itself, as when it is too large for the licence, once others overtake it this often.
 # It takes more where the same words have been seen to pass.
 _OVERTAKEN, _OVERTAKEN_IN_A_SHORTAGE = 3, 16
+_AHEAD = 2  # points that are kept ready
 _ROUNDING = 1e-6  # seconds
 
 
@@ -74,7 +75,7 @@ class Licences:
     def tend(self, now: float, latest: float, starved: bool) -> None:
         """Keep the tokens at work, and try for more by `latest`. `starved`: the driver has no points."""
         workers = self._workers
-        workers.ahead = int(bool(self.parked))  # so that no token waits for a proposal
+        workers.ahead = min(len(self.parked), _AHEAD)  # so that no token waits for a proposal
         if self.parked and self._trying.intersection(self._idle()):
             self._tried = now  # a try begins when its worker gets a job
         if self._tester in workers.idle or self._tester not in workers.up:

@@ -42,6 +42,7 @@ _LOADS_FOR_EACH, _SPARE_LOADS = 2, 4  # deaths in a row while loading that are b
 _EARLY_POINTS, _EARLY_ALLOWANCE = 500, 0.005
 _RECENT_JOBS = 32  # the next evaluation may take as long as the longest of these
 _FRESH_SHARE = 0.9  # a node with this share of the most time that any had is as good as its replacement
+_TOKEN_PROPOSALS = 25  # that fit in an evaluation's time, when a licence may lie idle during each
 
 
 @dataclass(eq=False)
@@ -99,7 +100,7 @@ class Pool(Workers):
 
     @property
     def allowance(self) -> float:
-        seconds = (self.mean_seconds or math.inf) / max(1, self.workers)
+        seconds = (self.mean_seconds or math.inf) / max(1, self.workers, _TOKEN_PROPOSALS * bool(self.ahead))
         return max(seconds, _EARLY_ALLOWANCE * (self._sent < _EARLY_POINTS))
 
     def room(self) -> int:
