@@ -14,7 +14,6 @@ from raypso.api.reader import RunReader
 from raypso.api.result import Result
 from raypso.driver.loop import Driver, Hooks
 from raypso.driver.run_study import run_study
-from raypso.driver.signals import DEADLINE_NEAR, STOP_REQUESTED
 from raypso.errors import InputError
 from raypso.store.manifest import UNSAVED, as_data, read_manifest
 from raypso.study.changes import StudyChanged, amended, refuse_changes
@@ -170,8 +169,7 @@ def drive(
     result = Result(driver.history, driver.search.ledger.standing(), driver.progress(), root)._detached()
     if driver.state != "interrupted":
         return result, 0
-    was_asked = driver.message.startswith((STOP_REQUESTED, DEADLINE_NEAR))
-    return result, driver.signals.received or signal.SIGTERM * was_asked
+    return result, driver.signals.received or (0 if driver.met_outage else signal.SIGTERM)
 
 
 def _how_to_start_from(run_dir: Path, file: Path | None, overrides: Mapping[str, Any]) -> str:

@@ -20,7 +20,7 @@ def take_up_held(recorder: Recorder, resources: Resources, signals: Signals) -> 
         job = Job(table["id"].to_numpy(), values_of(table, study.space), scenarios)
         guard = resources.guard(len(job), journalled=True)
         guard.adopt(job, rows.entry(table).evaluated)
-        for result in evaluate(job, guard.workers, guard, signals, sent=len(job)):
+        for result in evaluate(job, guard, signals, sent=len(job)):
             row = table.slice(ids.index(result.ids[0]), 1)
             recorder.append(rows.entry(row)._replace(evaluated=result))
     recorder.held.clear()

@@ -1,4 +1,4 @@
-"""The one loop: ask, evaluate, record, tell."""
+"""The driver: ask, evaluate, record, tell."""
 
 import contextlib
 import logging
@@ -12,15 +12,15 @@ from raypso.driver.progress import Progress, in_user_terms
 from raypso.driver.recorder import Recorder
 from raypso.driver.signals import Signals
 from raypso.errors import RaypsoError
-from raypso.evaluation.executor import WAIT_SECONDS
+from raypso.evaluation.executor import last_turn, turns
 from raypso.evaluation.failure_streak import FailureStreak
-from raypso.evaluation.job import KeepFolders
+from raypso.evaluation.job import Job, KeepFolders
 from raypso.evaluation.outage import OutageGuard
 from raypso.schedule.search import Search
 from raypso.store import format
 from raypso.store.kept_folders import KeptFolders
 from raypso.store.log import EvaluationLog
-from raypso.study.evaluated import Evaluated, without_failures
+from raypso.study.evaluated import Evaluated
 from raypso.study.study import Study
 
 log = logging.getLogger("raypso")
@@ -50,6 +50,7 @@ class Driver:
         self.history = recorder.journal if recorder else history or EvaluationLog(study)
         self.signals = signals
         self.state, self.message = "running", "running"
+        self.met_outage = False  # one that stopped the run
         self._recorder = recorder
         self._hooks = hooks
         self._folders = KeptFolders(recorder.root / format.KEPT if recorder else None)
@@ -101,23 +102,30 @@ class Driver:
             self.signals.received = self.signals.received or signal.SIGINT
         except Exception:
             with contextlib.suppress(RaypsoError):  # the first error is the one to show
-                self._record(guard.finish())
+                self._record(last_turn(guard, self.signals))
             raise
-        self._record(guard.finish())
+        self._record(last_turn(guard, self.signals))
 
     def _loop(self, guard: OutageGuard, growth: Growth | None) -> None:
         workers, last, next_report, outgrown = guard.workers, time.monotonic(), 0.0, False
-        self._want_folders()
-        while not (self._must_stop(guard) or self._is_over()):
+
+        def ask(room: int) -> Job | None:
+            nonlocal outgrown
             if growth and outgrown and not self.search.jobs.out:
                 self.search, outgrown = growth.grown(self.search), False
                 self.study = self.history.study
+            if outgrown:
+                return None
+            ids, values = self.search.ask(room, workers.allowance)
+            return Job(ids, values, self.search.scenarios_of(ids))
+
+        def is_late() -> object:
+            return self.search.budget.too_late() or self.signals.seconds_left() <= workers.mean_seconds
+
+        self._want_folders()
+        for batch in turns(ask, guard, self.signals, self._is_over, is_late):
+            self._record(batch)
             search = self.search
-            if not (outgrown or workers.draining):
-                ids, values = search.ask(workers.room(), workers.allowance)
-                if len(ids):
-                    workers.submit(ids, values, search.scenarios_of(ids))
-            self._record(guard.collect(WAIT_SECONDS))
             if self._recorder and not self.signals.received:
                 self._recorder.hold(guard.held(), search)
             now = time.monotonic()
@@ -133,23 +141,7 @@ class Driver:
             if self._recorder:
                 self._recorder.save_if_due(search, progress)
 
-    def _must_stop(self, guard: OutageGuard) -> bool:
-        """Whether to stop: at once on a signal or a long outage, and else once evaluations finish.
-
-        None starts after a request to drain, or when it could not finish within a time limit.
-        """
-        signals, workers, was_asked = self.signals, guard.workers, self.signals.draining
-        signals.poll()
-        if signals.draining and not was_asked:
-            log.warning("Stopping on request, once the running evaluations finish.")
-        is_late = self.search.budget.too_late() or signals.seconds_left() <= workers.mean_seconds
-        workers.draining = bool(signals.draining or is_late)
-        return bool(signals.received or guard.incidents.halted or (workers.draining and not workers.busy))
-
     def _record(self, batch: Evaluated | None) -> None:
-        if batch and self.signals.received:
-            # A scheduler's signal reaches the simulators too, so a failure now says nothing of its point.
-            batch = without_failures(batch)
         if not (batch and len(batch.ids)):
             return
         entry, known_warnings = self.search.entry(batch), len(self.history.warnings)
@@ -216,6 +208,7 @@ class Driver:
         if reason := self.search.ending() or (None if signals.received else self.search.budget.too_late()):
             return "finished", reason
         if guard and guard.incidents.halted:
+            self.met_outage = True
             return "interrupted", guard.incidents.halted
         if not (guard or signals.draining):  # Ctrl-C while the workers were starting
             signals.received = signals.received or signal.SIGINT

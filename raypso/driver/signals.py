@@ -1,6 +1,7 @@
 """Requests to stop: Ctrl-C, SIGTERM, `raypso stop`, and the time limit of a cluster job."""
 
 import contextlib
+import logging
 import math
 import os
 import signal
@@ -76,7 +77,11 @@ class Signals:
             self._next_poll = now + _POLL_SECONDS
             request = stop_request(self._run_dir)
             self._requested |= request is not None
-            self.draining |= request == "drain"
+            if request == "drain" and not self.draining:
+                self.draining = True
+                logging.getLogger("raypso").warning(
+                    "Stopping on request, once the running evaluations finish."
+                )
             if request == NOW:
                 self.received = self.received or signal.SIGTERM
 

@@ -97,10 +97,6 @@ class Workers(abc.ABC):
         replies = self.poll(wait)
         return join([reply.batch for reply in replies]) if replies else None
 
-    def finish(self) -> Evaluated | None:
-        """The last `collect`. It starts nothing, and works even after `collect` has raised."""
-        return self.collect(0)
-
     def dropped(self) -> str:
         """A sentence on the running work that is lost by stopping now, if there is any."""
         if not (seconds := self.running_seconds()):

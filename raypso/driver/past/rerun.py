@@ -51,7 +51,7 @@ class Rerun:
             study.task().failures(1)[0] if self._recorder and not study.scenarios else None
         )
         job = Job(ids, values, study.scenarios_of(conditions_in(rows)))
-        for result in evaluate(job, guard.workers, guard, self._signals):
+        for result in evaluate(job, guard, self._signals):
             yield rows.slice(row_of[int(result.ids[0])], 1), result
 
     def record(self, row: pa.Table, result: Evaluated, same_design: bool = False) -> None:
