@@ -15,7 +15,7 @@ from raypso.api.runs import drive
 from raypso.driver.loop import Hooks
 from raypso.driver.past.fingerprint import edits_since
 from raypso.errors import InputError, RaypsoError
-from raypso.evaluation.inputs import checksums
+from raypso.evaluation.model import checksums, objective_of
 from raypso.store import format
 from raypso.store.columns import concatenate, outputs_of
 from raypso.store.designs import design_row, scenario_table, worst_cases
@@ -87,7 +87,7 @@ def verify(
 def _edits(best: Result) -> list[str]:
     """The inputs that have changed since the run last started."""
     with blaming(best._study.file):
-        return edits_since(best._log.provenance, best._study, checksums(best._study))
+        return edits_since(best._log.provenance, best._study, checksums(objective_of(best._study)))
 
 
 def _of_edits(recorded: Study, edited: list[str]) -> Iterator[str]:
@@ -133,7 +133,7 @@ def _folder_for(study: Study, parent: Path) -> Path:
     settings = recorded_settings(study)
     del settings["run"], settings["algorithm"]
     with blaming(study.file):
-        identity = json.dumps([settings, study.guesses.tolist(), checksums(study)], default=str)
+        identity = json.dumps([settings, study.guesses.tolist(), checksums(objective_of(study))], default=str)
     name = hashlib.blake2b(identity.encode(), digest_size=4).hexdigest()
     folders = (parent / f"{name}-{number}" for number in itertools.count(1))
     return next(folder for folder in folders if read_status(folder).get("state") != "finished")

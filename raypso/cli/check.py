@@ -30,7 +30,7 @@ _AS_PERCENTAGE = 1e-3  # a smaller share is shown as one in so many
 def check(file: Path, all_scenarios: bool, assignments: tuple[str, ...]) -> None:
     """Validate a study, and evaluate one design: the first guess, or the middle of each range."""
     from raypso.driver.run_study import check_study
-    from raypso.evaluation.dry_run import dry_run, first_design
+    from raypso.evaluation.preflight import dry_run, first_design
     from raypso.study.loading import load_study
     from raypso.study.study import blaming
 
@@ -67,7 +67,7 @@ def _show(
     study: "Study", values: "Array", results: Iterable[tuple[int, "Evaluated"]], each: bool
 ) -> tuple[float, list[str], list[str]]:
     """Print the first result in full, and a line for `each`. Returns their time, errors and warnings."""
-    from raypso.evaluation.dry_run import printed_in
+    from raypso.evaluation.preflight import printed_in
     from raypso.store.yields import NEVER_DIFFER, samples_never_differ
     from raypso.study.evaluated import first_row
 

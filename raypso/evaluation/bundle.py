@@ -12,7 +12,7 @@ from pathlib import Path
 
 import raypso
 from raypso.errors import InputError
-from raypso.evaluation.inputs import input_files
+from raypso.evaluation.model import input_files, objective_of
 from raypso.evaluation.private_ray import token_file
 from raypso.store import format
 from raypso.study.study import Study
@@ -43,7 +43,8 @@ def of_study(study: Study) -> Bundle:
     named, included = list(_named(study)), list(_included(study))
     root = _root(study.folder, [*named, *included])
     # What those files bring with them, such as the modules that they import.
-    named += [name for name in input_files(study) if _normal(study.folder / name).is_relative_to(root)]
+    inputs = input_files(objective_of(study))
+    named += [name for name in inputs if _normal(study.folder / name).is_relative_to(root)]
     own_run = _OF_A_RUN if _is_run_or_environment(study.folder) else ()
     excluded = (*_PRIVATE, *study.settings.cluster.exclude)
     walks = [_walk(study.folder, "", (*excluded, *own_run))]

@@ -11,14 +11,18 @@ from raypso.evaluation.command import Command, Request
 from raypso.evaluation.command.deck import listed_files
 from raypso.evaluation.job import Job
 from raypso.evaluation.outputs import Attempt, as_columns
+from raypso.evaluation.python.dependencies import Dependencies
 from raypso.evaluation.python.function import Function
 from raypso.evaluation.scratch import place_of
+from raypso.evaluation.snapshot import InputFile, name_from
 from raypso.study.evaluated import Evaluated
 from raypso.study.goal import Goal
 from raypso.study.references import UNNAMED
 from raypso.study.scorer import Scorer
 from raypso.study.space import Space
 from raypso.study.study import Study
+
+OBJECT = "the objective"  # among the inputs, one that was given as an object
 
 
 @dataclass(frozen=True)
@@ -82,3 +86,16 @@ def objective_of(study: Study) -> Command | Function:
     goal = study.goal
     request = Request(goal.keys, goal.patterns, problem.repeated, goal.derived, goal.unit)
     return Command(problem, study.folder, sizes, request, study.settings.run.timeout)
+
+
+def input_files(objective: Command | Function) -> dict[str, InputFile]:
+    """Templates, files, scripts and the user's modules, by their path from the study's folder."""
+    return {name_from(objective.folder.resolve(), path): file for path, file in objective.inputs.items()}
+
+
+def checksums(objective: Command | Function) -> dict[str, str]:
+    """A digest of each input as this objective holds it."""
+    digests = {name: file.digest for name, file in input_files(objective).items()}
+    if isinstance(objective, Function) and not isinstance(objective.target, str):
+        digests[OBJECT] = Dependencies(objective.target).digest
+    return digests

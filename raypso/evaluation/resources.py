@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 from raypso.evaluation import cluster, connection
 from raypso.evaluation.executor import Stop
 from raypso.evaluation.inline import Inline
-from raypso.evaluation.inputs import checksums_of
-from raypso.evaluation.model import Model
+from raypso.evaluation.model import Model, checksums
 from raypso.evaluation.outage import OutageGuard
 from raypso.evaluation.pool.child import ChildBackend
 from raypso.evaluation.pool.payload import Payload
@@ -35,7 +34,7 @@ class Resources(contextlib.ExitStack):
         self.pool: Pool | None = None  # of Ray actors
         self.spare_workers = 0  # asked for beyond the swarm's size, so that an autoscaler sees demand
         self.logs: list[EvaluationLog] = []  # whose successes can serve as controls
-        self.checksums = checksums_of(self._model.objective)
+        self.checksums = checksums(self._model.objective)
 
     def count(self) -> int:
         """How many workers there will be at first, or on a farm once its jobs have started."""

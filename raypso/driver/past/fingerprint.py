@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from raypso.errors import InputError
-from raypso.evaluation.inputs import OBJECT, checksums_as_object
+from raypso.evaluation.model import OBJECT, checksums, objective_of
 from raypso.evaluation.snapshot import SEEN, InputFile, data_checksum
 from raypso.store.manifest import FORMAT_1_CHECKSUM
 from raypso.store.provenance import Checksums, Provenance
+from raypso.study.references import resolve
 from raypso.study.study import Study
 
 # How a simulator is called and read.
@@ -22,7 +23,9 @@ _PROBLEM_KEYS = {"command", "steps", "results", "outputs", "repeated"}
 def fingerprint(study: Study, files: Checksums, provenance: Provenance) -> Checksums:
     """Today's checksums. `files` are those of the input files, and the provenance knows of further data."""
     if provenance.versions and OBJECT in provenance.versions[-1].checksums.keys() - files:
-        files = checksums_as_object(study) or files  # it was given as an object, and is now named
+        with contextlib.suppress(InputError):  # it was given as an object, and is now named
+            target = resolve(study.settings.problem.objective or "", study.folder, "problem.objective")
+            files = checksums(objective_of(study.changed(function=target)))
     recorded = [v.checksums for v in provenance.versions] + [s.checksums or {} for s in provenance.sources]
     seen = {name for each in recorded for name, checksum in each.items() if checksum.startswith(SEEN)}
     files = {name: data_checksum(study.folder / name) for name in sorted(seen)} | files

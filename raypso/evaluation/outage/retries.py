@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from raypso.errors import Cause
@@ -85,10 +85,7 @@ class RetryPolicy:
             self.charge(failure)
 
     def succeeded(self, id: int) -> None:
-        if first := self._retried.pop(id, None):
-            self.machines.add(first.cause)
-            for failure in self._waiting.pop(first.cause, ()):
-                self._retry(failure)
+        self._settle(id, self.machines, self._retry)
 
     def charge(self, failure: Held) -> None:
         self.charged.append(failure)
@@ -98,10 +95,13 @@ class RetryPolicy:
 
     def failed_again(self, id: int) -> None:
         """If this evaluation was a retry, also charge the failures that waited for its result."""
+        self._settle(id, self._reproduced, self.charge)
+
+    def _settle(self, id: int, causes: set[str], follow: Callable[[Held], None]) -> None:
         if first := self._retried.pop(id, None):
-            self._reproduced.add(first.cause)
+            causes.add(first.cause)
             for failure in self._waiting.pop(first.cause, ()):
-                self.charge(failure)
+                follow(failure)
 
     def _retry(self, failure: Held) -> None:
         self._retried.setdefault(failure.id, failure)
