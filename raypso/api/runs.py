@@ -47,7 +47,7 @@ def minimize(
     far after each generation, and stops the run by returning True. Progress is shown in a notebook and on
     a terminal; `progress=False` turns that off, and True shows it in a log too.
     """
-    study = _study_of(objective, variables, {"minimize": output} | settings, args)
+    study = study_of(_callable(objective), variables, {"minimize": output} | settings, args)
     return _run(study, run_dir, address, callback, progress, new=True)
 
 
@@ -64,7 +64,7 @@ def maximize(
     **settings: Any,
 ) -> Result:
     """Find the design with the greatest value. The arguments are those of `minimize`."""
-    study = _study_of(objective, variables, {"maximize": output} | settings, args)
+    study = study_of(_callable(objective), variables, {"maximize": output} | settings, args)
     return _run(study, run_dir, address, callback, progress, new=True)
 
 
@@ -188,10 +188,10 @@ def _toml(value: Any) -> str:
     return json.dumps(value, default=str, ensure_ascii=False)
 
 
-def _study_of(objective: Any, variables: Any, settings: Mapping[str, Any], args: Arguments) -> Study:
+def _callable(objective: Any) -> Callable[..., Any]:
     if not callable(objective):
         raise InputError(f"the objective must be a function or a class, but it is {objective!r}")
-    return study_of(objective, variables, settings, args)
+    return objective
 
 
 def _run(
@@ -203,11 +203,16 @@ def _run(
     new: bool,
     retry_failed: bool = False,
 ) -> Result:
+    """The result. A signal that cuts the run short is raised again, with the result attached."""
     hooks = _hooks(callback)
     with progress_display(progress) as hooks.on_progress:
         result, signal_number = drive(study, run_dir, address, hooks, new, retry_failed)
         hooks.on_progress(result._progress)
-    return _reraised((result, signal_number))
+    if not signal_number:
+        return result
+    interruption = KeyboardInterrupt() if signal_number == signal.SIGINT else SystemExit(128 + signal_number)
+    vars(interruption)["result"] = result
+    raise interruption
 
 
 def _hooks(callback: Callback | None) -> Hooks:
@@ -226,13 +231,3 @@ def _hooks(callback: Callback | None) -> Hooks:
         return answer is True or answer is np.True_  # not whatever a logging call happens to return
 
     return Hooks(each_generation)
-
-
-def _reraised(ending: tuple[Result, int]) -> Result:
-    """Return the result, or re-raise the signal that cut the run short, with the result attached."""
-    result, number = ending
-    if not number:
-        return result
-    interruption = KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)
-    vars(interruption)["result"] = result
-    raise interruption

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import raypso
-from raypso.cli import algorithms, check, launch, results, runs, studies, verify
+from raypso.cli import check, launch, results, runs, studies
 from raypso.errors import InputError, RaypsoError
 from raypso.text.showing import plain_text
 
@@ -36,16 +36,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-for command in (studies.init, check.check, runs.run, runs.resume, runs.status, algorithms.algorithms):
-    main.add_command(command)
-for command in (
-    verify.verify,
-    results.explain,
-    results.watch,
-    results.report,
-    results.export,
-    studies.schema,
-):
-    main.add_command(command)
-for command in (launch.launch, launch.logs, launch.stop, launch.fetch):
-    main.add_command(command)
+for module in (check, launch, results, runs, studies):
+    for command in vars(module).values():
+        if isinstance(command, click.Command):
+            main.add_command(command)

@@ -2,7 +2,7 @@
 
 import sys
 
-from raypso.cli.progress import display
+from raypso.cli.terminal import display
 from raypso.launch.remote import job
 
 if __name__ == "__main__":

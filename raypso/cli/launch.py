@@ -10,7 +10,7 @@ import click
 
 from raypso.cli import summary
 from raypso.cli.options import PATH, fresh_run_dir, from_option, json_option, run_dir_argument, set_option
-from raypso.cli.terminal import echo_json
+from raypso.cli.terminal import echo_json, notices
 from raypso.errors import InputError, RaypsoError
 from raypso.store.format import LAUNCH
 from raypso.text.shell import typed
@@ -80,7 +80,7 @@ def launch(
         raise InputError("--retry-failed needs --resume: a new run has no failures")
     flags = {"max_evals": max_evals, "workers": workers}
     assignments += tuple(f"run.{key}={value}" for key, value in flags.items() if value is not None)
-    with _notices():
+    with notices():
         launched, plan = Launch.draft(
             study, out or fresh_run_dir(study), choose(where), resume, assignments, history, retry_failed
         )
@@ -160,7 +160,7 @@ def current_result(run_dir: Path, as_json: bool) -> "Result":
     from raypso.launch.local_copy import refresh
     from raypso.launch.transfer import holds_run
 
-    with _notices():
+    with notices():
         state, detail = refresh(run_dir)
     if state == "local":
         return load(run_dir)
@@ -195,7 +195,7 @@ def take_over_run(run_dir: Path) -> None:
     """For `resume`: a launched run goes on here only from its longest copy, and once its job has ended."""
     from raypso.launch.local_copy import take_over
 
-    with _notices():
+    with notices():
         take_over(run_dir)
 
 
@@ -235,14 +235,8 @@ def _what_is_here(launched: "Launch") -> str:
 def _opened(run_dir: Path) -> Iterator["Launch"]:
     from raypso.launch.lifecycle import Launch
 
-    with _notices():
+    with notices():
         yield Launch.open(run_dir)
-
-
-def _notices() -> contextlib.AbstractContextManager[Any]:
-    from raypso.cli.progress import notices
-
-    return notices()
 
 
 def _say(text: object) -> None:

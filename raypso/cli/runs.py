@@ -1,4 +1,4 @@
-"""The commands run, resume and status."""
+"""The commands run, resume, status and verify."""
 
 import dataclasses
 import sys
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from raypso.cli import summary
+from raypso.cli import launch, summary
 from raypso.cli.options import (
     PATH,
     address_option,
@@ -18,7 +18,8 @@ from raypso.cli.options import (
     set_option,
     workers_option,
 )
-from raypso.cli.terminal import echo_json, output_to_stderr
+from raypso.cli.results import up_to_date
+from raypso.cli.terminal import display, echo_json, output_to_stderr
 from raypso.store.format import LAUNCH
 from raypso.text.showing import plain_text
 
@@ -74,7 +75,6 @@ def resume(
 ) -> None:
     """Continue a run that stopped, or extend one that finished."""
     from raypso.api.runs import reopen
-    from raypso.cli import launch
 
     if (run_dir / LAUNCH).exists():
         launch.take_over_run(run_dir)
@@ -89,7 +89,6 @@ def status(run_dir: Path, as_json: bool) -> None:
     """Show a run's progress and best design, also while it runs."""
     from raypso.api.display.progress import progress_lines
     from raypso.api.reader import RunReader
-    from raypso.cli import launch
 
     is_launched = (run_dir / LAUNCH).exists()
     result = launch.current_result(run_dir, as_json) if is_launched else RunReader(run_dir).result()
@@ -99,6 +98,37 @@ def status(run_dir: Path, as_json: bool) -> None:
     else:
         click.echo(f"{progress.state}: " + "\n".join([*progress_lines(progress), *jobs_lines]))
         click.echo(summary.as_text(result))
+
+
+@click.command()
+@run_dir_argument
+@click.option("--samples", type=int, metavar="N", help="By default as many as the study has.")
+@workers_option
+@address_option
+@set_option
+@json_option
+def verify(
+    run_dir: Path,
+    samples: int | None,
+    workers: int | None,
+    address: str | None,
+    assignments: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    """Simulate a run's best design in every scenario, with fresh samples, and give its yield."""
+    from raypso.api import verification
+
+    changes = overrides(assignments, workers=workers) | (
+        {} if samples is None else {"scenarios.samples": samples}
+    )
+    best = up_to_date(run_dir)
+    with output_to_stderr(), display() as show:
+        found = verification.verify(best, changes, address, show)
+    if isinstance(found, int):
+        click.echo("Interrupted. The same command goes on from here.", err=True)
+        sys.exit(128 + found)
+    echo_json(found.verdict) if as_json else click.echo(summary.verification(found))
+    sys.exit(0 if found.verdict["feasible"] else 1)
 
 
 def overrides(assignments: tuple[str, ...], **run_settings: Any) -> dict[str, Any]:
@@ -112,17 +142,13 @@ def _drive(
     study: "Study", run_dir: Path, address: str | None, as_json: bool, new: bool, retry_failed: bool = False
 ) -> None:
     from raypso.api.runs import drive
-    from raypso.cli.progress import display
     from raypso.driver.loop import Hooks
     from raypso.evaluation.streams import discard_if_closed
 
     with output_to_stderr(), display() as show:
         result, signal = drive(study, run_dir, address, Hooks(on_progress=show), new, retry_failed)
     discard_if_closed()  # after `| head`, the exit status is still the run's
-    if as_json:
-        echo_json(summary.as_json(result))
-    else:
-        click.echo(summary.as_text(result))
+    echo_json(summary.as_json(result)) if as_json else click.echo(summary.as_text(result))
     click.echo(plain_text(f"\nThe run is in {run_dir}. {summary.how_to_go_on(result)}"), err=as_json)
     if as_json and not result.success:
         click.echo(plain_text(result.message), err=True)

@@ -1,4 +1,4 @@
-"""The commands init and schema."""
+"""The commands that help to write a study: init, schema and algorithms."""
 
 import json
 from importlib import resources
@@ -6,7 +6,8 @@ from pathlib import Path
 
 import click
 
-from raypso.cli.options import PATH
+from raypso.cli.options import PATH, json_option
+from raypso.cli.terminal import echo_json
 from raypso.errors import InputError
 from raypso.text.shell import typed
 
@@ -35,3 +36,19 @@ def schema() -> None:
     from raypso.study.schema import study_schema
 
     click.echo(json.dumps(study_schema(), indent=2))
+
+
+@click.command()
+@json_option
+def algorithms(as_json: bool) -> None:
+    """List the algorithms, with their options and defaults."""
+    from raypso.algorithms.registry import catalogue
+
+    if as_json:
+        echo_json(catalogue())
+        return
+    for entry in catalogue():
+        options = ", ".join(f"{name} = {json.dumps(value)}" for name, value in entry["options"].items())
+        click.echo(f"{entry['name']:<16}{entry['summary']}")
+        if options:
+            click.echo(click.wrap_text(options, 100, " " * 18, " " * 18))

@@ -1,14 +1,17 @@
-"""Standard output, which holds the result alone."""
+"""Standard output holds the result alone. Progress and notices go to standard error."""
 
 import contextlib
 import json
+import logging
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
+
+from raypso.text.showing import plain_text
 
 
 def echo_json(data: Any) -> None:
@@ -27,6 +30,34 @@ def output_to_stderr() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
+
+
+@contextlib.contextmanager
+def display() -> Iterator[Callable[..., None]]:
+    """A function that shows progress. Meanwhile raypso's notices are shown too."""
+    from raypso.api.display.progress import progress_display
+
+    with notices(), progress_display(True) as show:
+        yield show
+
+
+@contextlib.contextmanager
+def notices() -> Iterator[None]:
+    log, handler = logging.getLogger("raypso"), _Notices()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from raypso.api.display.progress import say
+
+        say(plain_text(record.getMessage()))
 
 
 def _strict(data: Any) -> Any:

@@ -108,10 +108,6 @@ class Problem(Table):
     """Turns the cache off, and re-evaluates the bests."""
 
     @property
-    def call_args(self) -> tuple[list[Any], dict[str, Any]]:
-        return split_args(self.args)
-
-    @property
     def commands(self) -> list[Step]:
         """The steps of one evaluation: `steps`, or `command` as the only one. Empty for an objective."""
         if self.command:

@@ -9,6 +9,7 @@ import pytest
 import raypso
 from raypso.api.keywords import study_of
 from raypso.errors import InputError
+from raypso.study.settings import split_args
 
 
 @pytest.mark.parametrize(
@@ -76,8 +77,8 @@ def test_an_algorithms_option_may_have_a_suffix():
 
 
 def test_a_tuple_of_args_is_positional():
-    assert study_of(None, [(0, 1)], {}, (3, "a")).settings.problem.call_args == ([3, "a"], {})
-    assert study_of(None, [(0, 1)], {}, {"k": 3}).settings.problem.call_args == ([], {"k": 3})
+    assert split_args(study_of(None, [(0, 1)], {}, (3, "a")).settings.problem.args) == ([3, "a"], {})
+    assert split_args(study_of(None, [(0, 1)], {}, {"k": 3}).settings.problem.args) == ([], {"k": 3})
 
 
 def test_a_frame_of_bounds_is_read_by_its_labels():
