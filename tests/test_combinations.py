@@ -55,6 +55,7 @@ def possible(case):
     return not (
         (has("unscreened") and not has("worst", "mean", "nominal", "yield"))
         or (has("lies") and not has("past_run", "past_table"))
+        or (has("lies") and has("noise"))  # no row can be refuted, so the search may stay misled to its end
         or (has("retry") and not has("killed", "extended"))
         or (has("ask_tell") and has("killed", "extended", "lies"))  # it has no directory, and checks no row
     )
@@ -283,8 +284,6 @@ def test_the_rows_are_what_the_simulator_gave_and_none_was_paid_for_twice(run):
 
 
 def test_nothing_verified_is_better_than_what_is_reported(run, expect):
-    expect("unconfirmed", "lies")
-    expect("retried yield", "retry", "yield", "failures")
     candidates, answers = verified(run), reported(run)
     assert min(answers.values())[0] == pytest.approx(run.result.fun)
     assert answers[point(run.result.params)][0] == pytest.approx(run.result.fun)
@@ -294,13 +293,11 @@ def test_nothing_verified_is_better_than_what_is_reported(run, expect):
         return  # one sample of a design proves nothing
     for design, values in candidates.items():
         assert any(no_worse(answer, values) for answer in answers.values()), design
-    if not run.case & {"past_run", "past_table"}:
+    if not run.case & {"past_run", "past_table"} or not run.case & {"front", "ask_tell"}:
         assert answers == {design: pytest.approx(candidates.get(design)) for design in answers}
 
 
 def test_simulating_the_reported_design_gives_the_reported_values(run, expect):
-    expect("unconfirmed", "lies")
-    expect("retried yield", "retry", "yield", "failures")
     result, scenarios = run.result, conditions(run.result)
     tolerance = 5 * NOISE if "noise" in run.case else 1e-12
     outputs = {name: truth(result.params | values) for name, values in scenarios.items()}
@@ -319,12 +316,9 @@ def test_simulating_the_reported_design_gives_the_reported_values(run, expect):
 
 
 def test_this_run_simulated_the_reported_design_in_every_scenario(run, expect):
-    expect("unconfirmed", "past_run")
-    expect("unconfirmed", "past_table")
     result = run.result
     whole = all(result.params | values in run.calls for values in conditions(result).values())
-    if run.case & {"past_run", "past_table"}:
-        assert whole or not result.confirmed
+    assert whole == result.confirmed
     assert whole or ("ask_tell" in run.case and run.case & {"past_run", "past_table"})
 
 
@@ -357,7 +351,6 @@ def test_the_directory_the_summary_and_json_agree(run, expect):
         assert front == loaded.pareto.select(["id", "params", "outputs"]).to_pylist()
         assert front == [{key: row[key] for key in front[0]} for row in printed["pareto"]]
     expect("noisy views", "noise")
-    expect("retried yield", "retry", "yield", "failures")
     assert_shows_the_best(command("status", result.run_dir), result)
 
 
@@ -368,7 +361,6 @@ def test_the_exports_agree(run, expect):
     ]
     assert len(run.result.to_pandas()) == len(rows)
     expect("noisy views", "noise")
-    expect("retried yield", "retry", "yield", "failures")
     chosen = exported(run, pareto=True) if "front" in run.case else exported(run, best=1)
     assert {point(row): tuple(float(row[name]) for name in objectives(run.case)) for row in chosen} == {
         design: pytest.approx(values) for design, values in reported(run).items()
@@ -396,7 +388,6 @@ def test_the_live_page_agrees(run, expect):
     state, designs, values = live_page(result.run_dir, "/state", *plots)
     assert (state["state"], state["evaluations"]) == ("finished", result.nfev)
     expect("noisy views", "noise")
-    expect("retried yield", "retry", "yield", "failures")
     assert_shows_the_best(words(state["html"]["best"]), result)
     best, front = designs["series"]["best"], designs["series"]["Pareto front"]
     assert (*best["x"], *best["y"]) == point(result.params)

@@ -67,9 +67,7 @@ def recorded(folder):
     return raypso.minimize(lambda p: voltages(p["x"]), UNIT, history=table, **BUSES | {"max_evals": 0})
 
 
-@pytest.mark.parametrize(
-    "route", [called, vectorized, told, pytest.param(recorded, marks=known("empty cell"))]
-)
+@pytest.mark.parametrize("route", [called, vectorized, told, recorded])
 def test_a_design_that_lacks_a_constrained_output_is_not_feasible(route, tmp_path):
     result = route(tmp_path)
     assert result.feasible and result.params["x"] >= 0.5
@@ -78,7 +76,6 @@ def test_a_design_that_lacks_a_constrained_output_is_not_feasible(route, tmp_pat
 # ---- Retries and resumes
 
 
-@known("retried yield")
 def test_an_excused_sample_that_succeeds_on_a_retry_counts_in_the_objective(tmp_path, monkeypatch):
     def fragile(p):
         if p["drift"] > 0.8 and os.environ.get("SOLVER_IS_FRAGILE"):
@@ -102,7 +99,6 @@ def bowl(x):
     return float(((x - 0.3) ** 2).sum())
 
 
-@known("effort")
 @pytest.mark.parametrize("size", [{}, {"particles": 7}], ids=["default size", "given size"])
 def test_a_change_of_effort_on_resume_takes_effect(tmp_path, size):
     def resumed(name, **changes):
@@ -148,7 +144,6 @@ def test_the_live_page_of_a_noisy_run_draws_the_front_that_is_exported(tmp_path)
     assert front and sorted(zip(drawn["x"], drawn["y"], strict=True)) == list(map(pytest.approx, front))
 
 
-@known("noisy fun")
 def test_a_noisy_runs_value_is_too_good_about_half_of_the_time():
     def noisy(x):
         return bowl(x) + random.Random(raypso.context().seed).gauss(0, 0.3)
@@ -178,14 +173,12 @@ def corners(scenarios, **settings):
     return raypso.minimize(heated, UNIT, scenarios=scenarios, **QUICK | MARGIN | {"max_evals": 60} | settings)
 
 
-@known("unconfirmed")
 def test_a_model_that_was_corrected_as_a_corner_was_added(tmp_path):
     first = corners({"grid": {"temp": [27, 125, 85]}}, run_dir=tmp_path)
     result = corners({"grid": {"temp": [27, 125, 85, -40]}}, history=first, args={"coefficient": 0.004})
     assert_holds(result, result.params["x"] - 0.3 - 0.004 * 98)
 
 
-@known("unconfirmed")
 def test_a_corner_that_moved_and_kept_its_name(tmp_path):
     first = corners({"list": [{"name": "room", "temp": 27}, {"name": "hot", "temp": 125}]})
     moved = [{"name": "room", "temp": 27, "vdd": 1.0}, {"name": "hot", "temp": 150, "vdd": 0.7}]
@@ -193,7 +186,6 @@ def test_a_corner_that_moved_and_kept_its_name(tmp_path):
     assert_holds(result, 0.7 * result.params["x"] - 0.3 - 0.123)
 
 
-@known("unconfirmed")
 def test_samples_that_were_drawn_from_a_narrower_distribution(tmp_path):
     def spread(std):
         return {"random": {"drift": {"mean": 0, "std": std}}, "samples": 5}
@@ -203,7 +195,6 @@ def test_samples_that_were_drawn_from_a_narrower_distribution(tmp_path):
     assert_holds(result, result.params["x"] - 0.3 - worst)
 
 
-@known("unconfirmed")
 def test_a_scenarios_column_whose_heading_has_a_unit(tmp_path):
     def warmer_is_better(p):
         return {"cost": p["x"], "margin": p["x"] - 0.5 + (p["temp"] - 27) / 200}
@@ -234,7 +225,6 @@ COUNTING = """
 """
 
 
-@known("unconfirmed")
 def test_an_output_whose_unit_changed(tmp_path):
     def study(limit):
         simulator = printing("'cost =', {{n}}", "'power =', 1000 * {{n}}, 'W'")
@@ -247,7 +237,6 @@ def test_an_output_whose_unit_changed(tmp_path):
     assert result.confirmed
 
 
-@known("skipped step")
 def test_a_row_that_skipped_a_step_which_would_now_run(tmp_path):
     def study(gain):
         text = f"""
@@ -269,7 +258,6 @@ def test_a_row_that_skipped_a_step_which_would_now_run(tmp_path):
     assert (first.params, result.params, result.success) == ({"n": 5}, {"n": 2}, True)
 
 
-@known("blip")
 @pytest.mark.parametrize("way", ["resume", "history"])
 def test_one_failed_call_does_not_condemn_the_earlier_rows(tmp_path, way):
     model = f"""
@@ -307,7 +295,6 @@ def flattering(tmp_path):
     return write_table(tmp_path / "past.csv", [["x", "cost", "margin"], [0.1, 0.1, 0.2], [0.6, 0.6, 0.3]])
 
 
-@known("unconfirmed")
 @pytest.mark.parametrize("max_evals", [2, 30])
 def test_a_row_that_disagrees_is_replaced(flattering, tmp_path, max_evals):
     result = corners(None, history=flattering, max_evals=max_evals, run_dir=tmp_path / "run")
@@ -318,7 +305,6 @@ def test_a_row_that_disagrees_is_replaced(flattering, tmp_path, max_evals):
     assert ": met" in summary and "as recorded" not in summary
 
 
-@known("unconfirmed")
 def test_a_run_that_cannot_simulate_reports_its_design_as_recorded(flattering, tmp_path):
     result = corners(None, history=flattering, max_evals=0, run_dir=tmp_path / "run")
     assert (result.params, result.nfev, result.confirmed) == ({"x": 0.1}, 0, False)
@@ -327,7 +313,6 @@ def test_a_run_that_cannot_simulate_reports_its_design_as_recorded(flattering, t
     assert "as recorded" in summary and ": met" not in summary
 
 
-@known("unconfirmed")
 def test_a_design_that_was_added_to_an_optimizer_is_not_confirmed():
     optimizer = raypso.Optimizer(UNIT, max_evals=10, **QUICK)
     optimizer.add({"x": 0.5}, {"cost": 0.5})

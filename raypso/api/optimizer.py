@@ -79,7 +79,7 @@ class Optimizer:
         self._history = EvaluationLog(study)
         self._past = AddedEvaluations(study, self._history)
         self._study = self._history.study = study = with_past_guesses(study, self._history)
-        self._search = recover(study, self._history)
+        self._search = recover(study, self._history, confirm=False)
         self._began = time.monotonic()
         self._asked: dict[int, tuple[float, Array]] = {}  # of each id that is out: when, and its values
 

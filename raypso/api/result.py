@@ -18,6 +18,7 @@ from raypso.errors import RaypsoError
 from raypso.store.columns import concatenate, for_users, outputs_of, values_of
 from raypso.store.designs import design_tables, ranked_rows, rows_of_designs, scenario_table
 from raypso.store.log import EvaluationLog, LogCopy
+from raypso.store.past.recorded import RecordedDesigns
 from raypso.store.ranking import ledger_of
 from raypso.store.rows import as_number
 from raypso.store.yields import NEVER_DIFFER, Sample, samples_in, samples_never_differ
@@ -27,6 +28,10 @@ from raypso.trials.batches import NO_DESIGN
 from raypso.trials.ledger import Standing
 
 _EAGER_BYTES = 64 * 2**20  # a larger journal is read only when `evaluations` is asked for
+_LUCKY = (
+    "The best design has had no fresh samples. Its figures are those that chose it, and so are optimistic. "
+    "A resume with more evaluations takes some."
+)
 
 
 class Result:
@@ -36,6 +41,8 @@ class Result:
     is the least infeasible design. If no evaluation succeeded, `x` is None and `fun` is NaN.
     With several objectives, the best is the design on `pareto` that is best in the first.
     With scenarios, `fun` is the aggregated objective, and `outputs` has each constraint at its worst.
+    `confirmed` is false if the best is a past design that this run did not simulate.
+    With noise, `fun` and `outputs` are means of fresh samples, and `standard_error` is that of `fun`.
     `warnings` has a sentence for each thing to know before trusting it, such as an edit of the model.
     """
 
@@ -53,6 +60,8 @@ class Result:
         self.seed = self._study.settings.run.seed
         self.feasible = bool(standing.outcome[VIOLATION] == 0)
         self.fun = float(standing.outcome[VALUE] * self._study.goal.signs[0]) if self._found else np.nan
+        self.confirmed = standing.id >= 0
+        self.standard_error = standing.standard_error
         self.success = self.feasible and progress.state == "finished"
         self._notes = log.provenance.describe(), list(log.warnings)
 
@@ -60,8 +69,14 @@ class Result:
     def warnings(self) -> list[str]:
         of_provenance, of_evaluations = self._notes
         origin = []
-        if self._found and self._id < 0 and not self._study.scenarios:
-            origin = [self._log.provenance.describe_winner(self._row["source"][0].as_py())]
+        if self._found and not self.confirmed:
+            origin = [
+                self._log.provenance.describe_winner(
+                    RecordedDesigns(self._log).rows(self._id)["source"][0].as_py()
+                )
+            ]
+        elif self._standing.is_lucky and self._progress.state != "running":
+            origin = [_LUCKY]
         return [*of_provenance, *origin, *of_evaluations, *[NEVER_DIFFER] * self._samples_never_differ]
 
     @functools.cached_property
@@ -116,9 +131,9 @@ class Result:
             return None
         ids, outcomes = self._standing.front or ledger_of(self._study, self._candidates()).best.feasible()
         rows = rows_of_designs(self._log, self._standing, ids)
-        return for_users(
-            ranked_rows(self._study, rows, ids, outcomes).select(self._log.empty_table().column_names)
-        )
+        front = ranked_rows(self._study, rows, ids, outcomes).select(self._log.empty_table().column_names)
+        has_past = bool(self._log.provenance.sources)
+        return for_users(front.append_column("confirmed", pa.array(ids >= 0)) if has_past else front)
 
     def to_pandas(self) -> Any:
         """The evaluations as a flat DataFrame, with the columns of `raypso export`."""

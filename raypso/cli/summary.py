@@ -27,10 +27,15 @@ _LIMIT_KEYS = ("min", "max", "equals", "tolerance")
 def as_json(result: "Result") -> dict[str, Any]:
     names = ("fun", "params", "outputs", "feasible", "nfev", "nit", "success", "message", "seed", "warnings")
     found = {name: getattr(result, name) for name in names} | {"run_dir": str(result.run_dir)}
+    found["confirmed"] = result.confirmed
+    if result._study.settings.problem.noisy:
+        found["standard_error"] = result.standard_error
     found["failures"] = result._progress.failures
     if result.pareto is not None:
         found["hypervolume"] = result._progress.hypervolume
-        found["pareto"] = result.pareto.select(["id", "params", "outputs"]).to_pylist()
+        found["pareto"] = result.pareto.select(
+            [n for n in ("id", "params", "outputs", "confirmed") if n in result.pareto.column_names]
+        ).to_pylist()
     if result._study.scenarios and result.params:
         from raypso.store.designs import worst_cases
         from raypso.store.yields import yield_of
@@ -51,12 +56,21 @@ def as_text(result: "Result") -> str:
         if result.pareto:
             lines += ["", *_trade_offs(study, result.pareto)]
             title += f" in {plain_text(study.goal.objectives[0])}"
-        if study.scenarios:
+        if not result.confirmed:
+            title += ", as recorded"
+        elif study.scenarios:
             title += f", simulated in all {len(study.scenarios)} scenarios"
         lines += [
             "",
             title,
-            design(study, result.params, result.outputs, result._design_rows if study.scenarios else None),
+            design(
+                study,
+                result.params,
+                result.outputs,
+                result._design_rows if study.scenarios else None,
+                result.confirmed,
+            ),
+            *_standard_error(result),
             *_yield(result),
         ]
     if result.warnings:
@@ -112,6 +126,14 @@ def failures(result: "Result") -> list[str]:
     return [line]
 
 
+def _standard_error(result: "Result") -> list[str]:
+    if result.standard_error is None:
+        return []
+    name = (goal := result._study.goal).objectives[0]
+    error = shown(result.standard_error, goal.unit(name), 2)
+    return [f"These are means of fresh samples. The standard error of {plain_text(name)} is {error}."]
+
+
 def how_to_go_on(result: "Result") -> str:
     """The command that resumes the run, and lifts the rule that ended it."""
     study, progress = result._study, result._progress
@@ -129,7 +151,11 @@ def how_to_go_on(result: "Result") -> str:
 
 
 def design(
-    study: "Study", params: Mapping[str, Any], outputs: Mapping[str, Any], rows: "pa.Table | None" = None
+    study: "Study",
+    params: Mapping[str, Any],
+    outputs: Mapping[str, Any],
+    rows: "pa.Table | None" = None,
+    confirmed: bool = True,
 ) -> str:
     """A line for each variable and output, with a limit's verdict first. `rows` give its worst scenario."""
     from raypso.store.designs import scenario_table, worst_cases
@@ -154,7 +180,9 @@ def design(
         part for line in lines for part in textwrap.wrap(line, _LINE_CHARACTERS, subsequent_indent=" " * 6)
     ]
     free = _aligned({name: output(name) for name in outputs if name not in margins})
-    verdicts = [_verdict(study, each[0], yields.get(each[0].constraint)) for each in margins.values()]
+    verdicts = [
+        _verdict(study, each[0], yields.get(each[0].constraint), confirmed) for each in margins.values()
+    ]
     width, limited = max(map(len, verdicts), default=0), _aligned({name: output(name) for name in margins})
     limited = [f"  {verdict:<{width}}{line}" for verdict, line in zip(verdicts, limited, strict=True)]
     return "\n".join([*lines, *["Outputs"] * bool(free), *free, *["Limits"] * bool(limited), *limited])
@@ -218,7 +246,7 @@ def _yield_by_constraint(study: "Study", rows: "pa.Table") -> dict[str, "Yield"]
     return {key: Yield(samples - count, samples) for key, count in zip(keys, missed, strict=True)}
 
 
-def _verdict(study: "Study", margin: "Margin", share: "Yield | None") -> str:
+def _verdict(study: "Study", margin: "Margin", share: "Yield | None", confirmed: bool) -> str:
     limit, unit = study.settings.constraints[margin.constraint], study.goal.unit(margin.output)
     given = {key: value for key in _LIMIT_KEYS if (value := getattr(limit, key)) is not None}
     if any(isinstance(value, list) for value in given.values()):  # each element has its own
@@ -227,7 +255,7 @@ def _verdict(study: "Study", margin: "Margin", share: "Yield | None") -> str:
     rule = plain_text(limit.describe()) if limit.over else rule
     if share and not margin.met:
         return f"{rule}: met by only {share.passed} of {share.samples} samples"
-    return f"{rule}: {'met' if margin.met else 'NOT MET'}"
+    return f"{rule}: {'NOT MET' if not margin.met else 'met' if confirmed else 'as recorded'}"
 
 
 def _yield(result: "Result") -> list[str]:

@@ -7,7 +7,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from raypso.driver.growth import Growth
+from raypso.driver.growth import Rebuilder
+from raypso.driver.past.audit import Audit
 from raypso.driver.progress import Progress, in_user_terms
 from raypso.driver.recorder import Recorder
 from raypso.driver.signals import Signals
@@ -44,6 +45,7 @@ class Driver:
         signals: Signals,
         hooks: Hooks,
         history: EvaluationLog | None = None,
+        audit: Audit | None = None,
     ) -> None:
         self.study = study
         self.search = search
@@ -52,7 +54,7 @@ class Driver:
         self.state, self.message = "running", "running"
         self.met_outage = False  # one that stopped the run
         self._recorder = recorder
-        self._hooks = hooks
+        self._hooks, self._audit = hooks, audit
         self._folders = KeptFolders(recorder.root / format.KEPT if recorder else None)
         self._failures = FailureStreak(search.size)
         self._guard: OutageGuard | None = None
@@ -60,12 +62,14 @@ class Driver:
         self._called_back = search.ledger.count
         self._incidents: list[str] = []
 
-    def run(self, guard: OutageGuard | None, growth: Growth | None = None) -> None:
+    def run(self, guard: OutageGuard | None, rebuilder: Rebuilder | None = None) -> None:
         """Run until a stopping rule or a signal. However that ends, the run directory is left whole."""
         self._guard = guard
         try:
             if guard:
-                self._evaluate(guard, growth)
+                self._evaluate(guard, rebuilder)
+            if rebuilder and self.search.is_held:
+                self.search = rebuilder.rebuilt(self.search, goes_on=False)
             self._conclude()
         except BaseException as error:
             self.state, self.message = "failed", str(error)
@@ -94,10 +98,10 @@ class Driver:
             incidents=guard.incidents.sentences if guard else self._incidents,
         ).with_ledger(self.study, ledger)
 
-    def _evaluate(self, guard: OutageGuard, growth: Growth | None) -> None:
+    def _evaluate(self, guard: OutageGuard, rebuilder: Rebuilder | None) -> None:
         """Run the loop, and record what has finished by the time that it ends, even on an error."""
         try:
-            self._loop(guard, growth)
+            self._loop(guard, rebuilder)
         except KeyboardInterrupt:
             self.signals.received = self.signals.received or signal.SIGINT
         except Exception:
@@ -106,16 +110,12 @@ class Driver:
             raise
         self._record(last_turn(guard, self.signals))
 
-    def _loop(self, guard: OutageGuard, growth: Growth | None) -> None:
-        workers, last, next_report, outgrown = guard.workers, time.monotonic(), 0.0, False
+    def _loop(self, guard: OutageGuard, rebuilder: Rebuilder | None) -> None:
+        workers, last, next_report = guard.workers, time.monotonic(), 0.0
 
         def ask(room: int) -> Job | None:
-            nonlocal outgrown
-            if growth and outgrown and not self.search.jobs.out:
-                self.search, outgrown = growth.grown(self.search), False
-                self.study = self.history.study
-            if outgrown:
-                return None
+            if rebuilder and self.search.is_drained:
+                self.search, self.study = rebuilder.rebuilt(self.search, goes_on=True), self.history.study
             ids, values = self.search.ask(room, workers.allowance)
             return Job(ids, values, self.search.scenarios_of(ids))
 
@@ -135,7 +135,8 @@ class Driver:
             last, progress = now, None
             if now >= next_report:
                 next_report, progress = now + _REPORT_SECONDS, self.progress()
-                outgrown = bool(growth and growth.is_due(search))
+                if rebuilder and rebuilder.is_outgrown(search):
+                    search.hold()
                 if self._hooks.on_progress:
                     self._hooks.on_progress(progress)
             if self._recorder:
@@ -149,6 +150,11 @@ class Driver:
             self._recorder.append(entry)
         else:
             self.history.append(entry)
+        if self._audit and entry.designs.confirms.any():
+            if self._audit.compare(entry):
+                self.search.hold()
+            if self._recorder:
+                self._recorder.record_study()
         self.search.tell(entry)
         self.history.curves.retain(self.search.ledger)
         if batch.folders:

@@ -4,10 +4,11 @@ import contextlib
 import signal
 from pathlib import Path
 
-from raypso.driver.growth import Growth, can_grow, start_workers
+from raypso.driver.growth import Rebuilder, start_workers
 from raypso.driver.held import take_up_held
 from raypso.driver.loop import Driver, Hooks
 from raypso.driver.past import start
+from raypso.driver.past.audit import Audit
 from raypso.driver.past.rerun import Rerun
 from raypso.driver.recorder import Recorder
 from raypso.driver.recovery import recover
@@ -73,17 +74,18 @@ def _drive(
             take_up_held(recorder, resources, signals)
         start.settle(rerun, resources.checksums, retry_failed)
         is_settled = True
+    audit = Audit(log) if log.provenance.sources else None
     search = recorder.open() if recorder else recover(log.study, log)
     rerun.keep_folder_of(search.ledger.own.id)
-    driver, guard = Driver(log.study, search, recorder, signals, hooks, log), None
-    growth = Growth(log, recorder, resources) if can_grow(log.study) else None
+    driver, guard = Driver(log.study, search, recorder, signals, hooks, log, audit), None
+    rebuilder = Rebuilder(log, recorder, resources)
     if not is_settled:
         signals.received = signals.received or (None if signals.draining else signal.SIGINT)
         driver.state, driver.message = "interrupted", signals.reason
     elif not (search.ending() or signals.received):
         with contextlib.suppress(KeyboardInterrupt):
             guard = start_workers(resources, search, recorder is not None)
-    driver.run(guard, growth)
+    driver.run(guard, rebuilder)
     return driver
 
 

@@ -81,15 +81,19 @@ class Budget(Stateful):
             return f"reached max_iterations = {self._run.max_iterations}"
         return None
 
+    @property
+    def time_limit(self) -> str:
+        return f"reached max_time = {self._run.max_time:g} s"
+
     def out_of_time(self) -> str | None:
-        return f"reached max_time = {self._run.max_time:g} s" if self.time_left() <= 0 else None
+        return self.time_limit if self.time_left() <= 0 else None
 
     def too_late(self) -> str | None:
         """Why no evaluation should start: at their mean time, it would be cut off by `max_time`."""
         if (left := self.time_left()) > self.evaluation_seconds:
             return None
         but = f", but for {left:.0f} s in which no evaluation could finish" if left >= 1 else ""
-        return f"reached max_time = {self._run.max_time:g} s{but}"
+        return self.time_limit + but
 
     def on_target(self, outcome: Array) -> str | None:
         target = self._run.target

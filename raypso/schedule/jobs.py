@@ -9,7 +9,7 @@ import numpy as np
 from raypso.algorithms.ordering import Array
 from raypso.algorithms.state import State, Stateful
 from raypso.study.study import Study
-from raypso.trials.batches import Designs, Entry
+from raypso.trials.batches import NO_PARTICLE, Designs, Entry
 from raypso.trials.ids import Ids
 
 
@@ -19,6 +19,7 @@ class Jobs(Stateful):
     def __init__(self, study: Study) -> None:
         self.ids = Ids()
         self.design_ids = Ids() if study.scenarios else self.ids
+        self._guesses = len(study.guesses)
         self._dimensions = study.task().dimensions
         self._jobs: dict[int, tuple[int, int]] = {}  # by id: its design and its condition
         self._pending: dict[int, dict[int, int]] = {}  # the ids, by design and then by condition
@@ -45,6 +46,23 @@ class Jobs(Stateful):
 
     def is_pending(self, design: int) -> bool:
         return design in self._pending
+
+    def twins(self) -> dict[int, int]:
+        """For each past design that is being simulated again, the number of its jobs."""
+        particles = self.designs(self._pending).particles.tolist()
+        return {
+            past: len(ids)
+            for past, ids in zip(particles, self._pending.values(), strict=True)
+            if past < NO_PARTICLE
+        }
+
+    def new_designs(self, x: Array, values: Array, particle: int) -> Designs:
+        """Designs that no slot asks for. They leave the first ids to the starting guesses."""
+        ids = self.design_ids.take(len(x), first=self._guesses)
+        return Designs(ids, x, values, np.zeros(len(x), int), np.full(len(x), particle))
+
+    def twin_of(self, past: Designs) -> Designs:
+        return self.new_designs(past.x, past.values, int(past.ids[0]))
 
     def request(self, designs: Designs, conditions: Sequence[int]) -> None:
         """Queue each of these designs in each of these conditions."""

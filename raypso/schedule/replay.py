@@ -76,6 +76,8 @@ class Replay:
     def _proposal_for(self, design: Designs) -> int | None:
         """Ask until the design's slot holds one that has no result yet, if it can. Returns that one's id."""
         search, jobs, slots = self._search, self._jobs, self._proposals.slots
+        if design.confirms[0]:
+            return self._twin_for(design)
         if (slot := slots.find(int(design.islands[0]), int(design.particles[0]))) is None:
             return None
         while True:
@@ -90,6 +92,14 @@ class Replay:
             search.fill_queue(jobs.queued + 1)
             if jobs.design_ids.taken == started:
                 return None
+
+    def _twin_for(self, design: Designs) -> int | None:
+        """No slot asks for a design that confirms another, so it is matched by its values."""
+        waiting = self._jobs.designs(self._unstarted())
+        for row in np.flatnonzero(waiting.particles == design.particles[0]):
+            if np.array_equal(waiting.values[row], design.values[0], equal_nan=True):
+                return int(waiting.ids[row])
+        return None
 
     def _claim(self, id: int, proposed: int | None = None, design: Designs | None = None) -> None:
         """Give this id to the proposal that stands for the journal's design, and take it from any other."""

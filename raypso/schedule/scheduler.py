@@ -21,6 +21,10 @@ class Context(Protocol):
     budget: Budget
     proposals: Proposals
 
+    @property
+    def confirms(self) -> bool:
+        """Whether a past design must be simulated again before it is reported."""
+
     def room(self, beside: "Scheduler | None" = None) -> int:
         """The evaluations that no scheduler, or none `beside` this one, keeps back."""
 

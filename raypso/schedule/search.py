@@ -11,7 +11,9 @@ from raypso.proposals.population import is_screened, populate
 from raypso.proposals.proposals import Proposals
 from raypso.schedule.all_conditions import AllConditions
 from raypso.schedule.budget import Budget
+from raypso.schedule.confirmation import Confirmation, Recorded
 from raypso.schedule.jobs import Jobs
+from raypso.schedule.resampling import Resampling
 from raypso.schedule.scheduler import Lead, Scheduler
 from raypso.schedule.screening.screening import Screening
 from raypso.study import limits
@@ -29,7 +31,8 @@ class Search(Stateful):
     A sync run decides nothing until all that it issued is back, so the number of workers cannot matter.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, recorded: Recorded | None = None) -> None:
+        """Pass the `recorded` designs if they are to be confirmed."""
         run, lead = study.settings.run, Screening if is_screened(study) else AllConditions
         self._study, self._sync = study, run.mode == "sync"
         self._design_cost = lead.design_cost(study.conditions)
@@ -38,11 +41,18 @@ class Search(Stateful):
         self.jobs = Jobs(study)
         self.proposals = Proposals(study, algorithms, self.jobs.design_ids, self.ledger.columns)
         self.budget = Budget(run, study.goal.signs[0], sum(a.particles for a in algorithms), self.jobs.ids)
+        self._confirms = recorded is not None
         self._lead: Lead = lead(study, self)
-        self.schedulers: list[Scheduler] = [self._lead]
+        self.schedulers: list[Scheduler] = [
+            *([Confirmation(study, self, recorded)] if recorded else []),
+            self._lead,
+            *([Resampling(study, self)] if study.settings.problem.noisy else []),
+        ]
         self.reviewed = 0  # the generation in which the ledger was last reviewed
         self._has_news = False  # rows have come since the last review
+        self._is_held = False
         self._stagnation: str | None = None
+        self._on_target: str | None = None
         self._stop_reason: str | None = None
 
     @property
@@ -64,12 +74,29 @@ class Search(Stateful):
     def lead(self) -> Lead:
         return self._lead
 
+    @property
+    def confirms(self) -> bool:
+        return self._confirms
+
+    def hold(self) -> None:
+        """Decide nothing more, as the search is to be rebuilt. A sync one still ends its round."""
+        self._is_held = True
+
+    @property
+    def is_held(self) -> bool:
+        return self._is_held
+
+    @property
+    def is_drained(self) -> bool:
+        return self._is_held and not (self.jobs.out or (self._sync and self._has_work()))
+
     def ask(self, n: int, allowance: float = math.inf) -> tuple[Array, Array]:
         """Up to n evaluations to run: their ids, and their rows of values.
 
         `allowance` is the seconds that a point may take to propose before workers go idle.
         """
         n = max(0, min(n, self.budget.max_evals - self.ledger.count - len(self.jobs.out)))
+        n *= self._sync or not self._is_held
         self.fill_queue(min(n, self.size), allowance)
         ids = self.jobs.hand_out(n)
         return ids, self.jobs.of(ids)[0].values
@@ -102,16 +129,19 @@ class Search(Stateful):
         self._has_news = False
         for scheduler in self.schedulers:
             scheduler.advance()
-        if not self._must_wait() and (self.reviewed != self.budget.generations or self._stagnation):
+        if not self._must_wait() and (self.reviewed != self.budget.generations or self.closed()):
             self.reviewed = self.budget.generations
             self.ledger.thin()
             self.ledger.review()
         if not (self._sync and self.proposals.awaited):
             self._stagnation = self.budget.out_of_patience(self._lead.gain_count())
-        on_target = self.budget.on_target(self.ledger.best.outcome)
-        for scheduler in self.schedulers if not on_target else ():
-            scheduler.launch()
-        self._stop_reason = None if self._must_wait() else on_target
+        # The target ends the run at once, unless a scheduler has yet to confirm what reached it.
+        self._on_target = self.budget.on_target((best := self.ledger.best).outcome)
+        is_final = self._on_target and not self.ledger.replicates and (best.id >= 0 or not self._confirms)
+        for scheduler in self.schedulers if not is_final else ():
+            if not (self._on_target and scheduler is self._lead):
+                scheduler.launch()
+        self._stop_reason = self._on_target if is_final and not self._must_wait() else None
 
     def catch_up(self) -> None:
         """Review, if rows have come since the last time."""
@@ -124,10 +154,9 @@ class Search(Stateful):
             self.review()  # there may be a design to check first
         if reason := self._stop_reason or self.budget.out_of_time():
             return reason
-        if self.jobs.out:
+        if self.jobs.out or self._is_held:
             return None
-        has_work = self.jobs.queued and self.ledger.count < self.budget.max_evals
-        return (None if has_work else self.closed()) or self.budget.too_late()
+        return (None if self._has_work() else self.closed()) or self.budget.too_late()
 
     def room(self, beside: Scheduler | None = None) -> int:
         reserves = sum(scheduler.reserve() for scheduler in self.schedulers if scheduler is not beside)
@@ -138,7 +167,8 @@ class Search(Stateful):
         if 0 < budget.max_evals < conditions and not self.ledger.best.found:
             return f"max_evals = {budget.max_evals} is too few for {conditions} scenarios"
         return (
-            self._stagnation
+            self._on_target
+            or self._stagnation
             or self.proposals.nothing_new(self.ledger.count)
             or budget.spent(self.room())
             or next(filter(None, (scheduler.closes() for scheduler in self.schedulers)), None)
@@ -148,7 +178,7 @@ class Search(Stateful):
         """Try to have n evaluations queued; in a sync run, a whole generation."""
         self.catch_up()
         jobs, proposals, budget = self.jobs, self.proposals, self.budget
-        while not (self._must_wait() or self._stop_reason or self._lead.is_pausing() or self.closed()):
+        while not (self._must_wait() or self._lead.is_pausing() or self.closed()):
             lacking = math.ceil(max(0, n - jobs.queued) / len(self._lead.first_conditions()))
             wanted = len(proposals.slots.stage) if self._sync else lacking
             timing = () if self._sync else (allowance, budget.evaluation_seconds)
@@ -193,4 +223,7 @@ class Search(Stateful):
         self.review()
 
     def _must_wait(self) -> bool:
-        return self._sync and not self.jobs.settled
+        return self._is_held or (self._sync and not self.jobs.settled)
+
+    def _has_work(self) -> bool:
+        return bool(self.jobs.queued) and self.ledger.count < self.budget.max_evals

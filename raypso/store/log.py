@@ -56,8 +56,11 @@ class EvaluationLog:
     def past_tables(self) -> Iterator[pa.Table]:
         """The past rows, in pieces of bounded size. A `stale` one has `can_win` false."""
         trusted = pa.array(self.provenance.trusted_sources(), pa.string())
+        replaced = pa.array(self.provenance.replaced(), pa.int64())
         for table in self.stored_past():
-            is_trusted = pc.is_in(table["source"], trusted)
+            is_trusted = pc.and_not(
+                pc.is_in(table["source"], trusted), pc.is_in(table[design_column(table)], replaced)
+            )
             can_win = pc.and_(table["can_win"], is_trusted)
             table = table.drop_columns("can_win").append_column("can_win", can_win)
             yield table.append_column("stale", pc.invert(is_trusted))

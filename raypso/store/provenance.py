@@ -57,6 +57,8 @@ class Source:
     left_out: dict[str, int] = field(default_factory=dict)  # by reason
     notes: list[str] = field(default_factory=list)
     guess: list[float] | None = None  # a design to start from, where its most promising row cannot win
+    untested: bool = False  # something `changed`, and none of its designs has been simulated since
+    replaced: list[int] = field(default_factory=list)  # its designs that this run's simulations refuted
 
     @property
     def taken(self) -> int:
@@ -97,6 +99,9 @@ class Provenance:
     def trusted_sources(self) -> list[str]:
         return [source.name for source in self.sources if source.model == self.model]
 
+    def replaced(self) -> list[int]:
+        return [id for source in self.sources for id in source.replaced]
+
     def describe(self) -> list[str]:
         """A sentence or two for each source of past rows, and for each edit of the inputs."""
         return [*map(self._describe_source, self.sources), *map(_describe_edit, self.versions[1:])]
@@ -114,7 +119,11 @@ class Provenance:
         if source.taken and not trusted:
             sentences.append(_why_stale(source))
         elif source.taken and source.changed:
-            sentences.append(f"{listed(source.changed)} changed since, but its best design gave the same.")
+            outcome = "" if source.untested else ", but its best design gave the same"
+            sentences.append(f"{listed(source.changed)} changed since{outcome}.")
+        if source.replaced and trusted:
+            designs = _counted(len(source.replaced), "design")
+            sentences.append(f"{designs} gave other results when simulated again, and the new ones count.")
         if source.teaching and trusted:
             sentences.append(f"Some guide the search but cannot win: {_by_reason(source.teaching)}.")
         if source.left_out:
@@ -136,7 +145,8 @@ def _why_stale(source: Source) -> str:
     if source.model is None:
         return "They are not yet checked against today's inputs."
     if source.model == NO_MODEL:
-        return f"{listed(source.changed)} changed since, and its outputs were not reproduced: they are stale."
+        change = f"{listed(source.changed)} changed since, and its" if source.changed else "Its"
+        return f"{change} outputs were not reproduced: they are stale."
     return "They are stale, since the inputs changed after they were taken in."
 
 

@@ -8,14 +8,17 @@ import pyarrow as pa
 
 from raypso.store.rows import Rows
 from raypso.study.study import Study
+from raypso.trials.batches import NO_PARTICLE
 from raypso.trials.ledger import Ledger
 
 
 def add_rows(ledger: Ledger, study: Study, table: pa.Table) -> None:
     """Rows of the journal, or past ones that can win."""
-    rows = Rows(study)
+    rows, noisy = Rows(study), study.settings.problem.noisy  # only fresh samples need their outputs
     for part, trusted in stretches(table):
-        entry = rows.entry(part, outputs=False)
+        entry = rows.entry(
+            part, outputs=noisy and trusted and part["particle"].to_numpy().min() < NO_PARTICLE
+        )
         if trusted:
             ledger.add(entry)
         else:

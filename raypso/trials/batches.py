@@ -10,6 +10,8 @@ from raypso.study.evaluated import Evaluated, join, take
 
 NO_DESIGN = -1  # this run's ids count up from 0, and those of past designs down from -2
 NO_PARTICLE = -1  # of a row that the search did not ask for: a past one, or one that was tried again
+# A lower particle marks a row that confirms a design. It is that design's past id, or with noise this:
+FRESH_SAMPLE = -2
 
 
 class Designs(NamedTuple):
@@ -18,6 +20,10 @@ class Designs(NamedTuple):
     values: Array  # exact, where x would round
     islands: Array  # where each was proposed
     particles: Array
+
+    @property
+    def confirms(self) -> Array:
+        return self.particles < NO_PARTICLE
 
     def take(self, rows: Any) -> "Designs":
         return Designs(*(column[rows] for column in self))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from raypso.algorithms.ordering import Array, failed
+from raypso.algorithms.ordering import Array, failed, violation
 from raypso.algorithms.state import Stateful
 from raypso.study.goal import Column, Goal
 
@@ -41,6 +41,17 @@ class ElementColumns(Stateful):
         """What outcomes alone tell: a scalar's value, and NaN for the elements of a vector."""
         sides = outcomes[:, self._first :]
         return np.where((self.widths == 1) & np.isfinite(sides), sides, np.nan).repeat(self.widths, axis=1)
+
+    def worst(self, elements: Array) -> Array:
+        """Each side's worst element."""
+        if not elements.size:
+            return np.zeros((len(elements), len(self.widths)))
+        return np.maximum.reduceat(elements, self.widths.cumsum() - self.widths, axis=1)
+
+    def outcomes(self, scores: Array) -> Array:
+        """From rows of objectives followed by elements."""
+        objectives, sides = scores[:, : self._first - 1], self.worst(scores[:, self._first - 1 :])
+        return np.column_stack((violation(sides), objectives, sides))
 
     def convert(self, elements: Array, widths: Array, outcomes: Array) -> Array:
         """Rows that were read with other `widths`, in today's columns."""

@@ -13,6 +13,7 @@ from raypso.study.evaluated import Evaluated
 from raypso.study.study import Study
 from raypso.trials.batches import NO_PARTICLE, Entry, Trials
 from raypso.trials.elements import ElementColumns
+from raypso.trials.fresh import FreshSamples
 from raypso.trials.front import Front
 from raypso.trials.gains import Gains
 from raypso.trials.replicates import Replicates
@@ -29,6 +30,8 @@ class Standing(NamedTuple):
     outcome: Array
     front: tuple[Array, Array] | None  # the feasible members' ids and outcomes; None if it was thinned
     averaged: Array  # with noise: a row for each sample in a member's mean, with the ids of both
+    is_lucky: bool  # with noise: the samples that chose the best also give its value
+    standard_error: float | None  # of that value, from fresh samples
 
 
 class Ledger(Stateful):
@@ -43,14 +46,17 @@ class Ledger(Stateful):
         self.columns = ElementColumns(study.goal)
         self.own, self.past = Front(task), Front(task)  # of the verified trials
         self.firm = Front(task)  # of the own ones that no retry can change, as they have no failure
+        self.confirmed = np.empty(0, int)  # the past designs whose twins are verified, and stand for them
+        self.is_confirming = False  # the run has begun to simulate past designs again
         self.worst = np.full(task.objectives, -np.inf)  # of all feasible ones: the hypervolume's reference
         self.island_bests = task.failures(islands)
         self.gains = Gains(task.objectives)
         particles = (settings.islands.count if settings.islands else 1) * (settings.algorithm.particles or 0)
-        self.replicates = Replicates(task, particles) if task.noisy else None
         self.kept = 0  # trials, when some were last forgotten
         self._task, self._conditions = task, study.conditions
         self._aggregation = Aggregation(study.scenarios, study.goal) if study.scenarios else None
+        fresh = FreshSamples(task, self.columns, self._aggregation)
+        self.replicates = Replicates(task, particles, fresh) if task.noisy else None
         self._objectives = slice(VALUE, VALUE + task.objectives)
         self._has_patience = bool(settings.run.patience)
         self._trials: dict[int, Trial] = {}
@@ -72,21 +78,32 @@ class Ledger(Stateful):
         """Of all verified trials."""
         if self.replicates and self.replicates.front.found:
             return self.replicates.front
-        if not self.past.found:
-            return self.own
-        self._front = self._front or self.own.joined(self.past)
-        return self._front
+        if self.past.found and not self._front:
+            unconfirmed = ~np.isin(self.past.members()[0], self.confirmed)
+            self._front = self.own.joined(self.past, unconfirmed) if unconfirmed.any() else self.own
+        return self._front or self.own
 
     @property
     def best(self) -> Front:
-        """The front that is reported."""
-        return self.front
+        """The front that is reported. Where the run confirms past designs, one of its own heads it."""
+        front, own = self.front, self.own
+        if front.id >= 0 or not (self.is_confirming and own.found):
+            return front
+        ids, outcomes = self.past.members()
+        end = self._objectives.stop
+        is_behind = np.array([row[:end] > own.outcome[:end].tolist() for row in outcomes.tolist()], bool)
+        return own.joined(self.past, is_behind & ~np.isin(ids, self.confirmed))
 
     def standing(self) -> Standing:
-        best, replicates = self.best, self.replicates
-        averaged = replicates.averaged if replicates else np.empty((0, 2), int)
+        best, noise = self.best, self.replicates
         return Standing(
-            self.count, best.id, best.outcome, None if best.thinned else best.feasible(), averaged
+            self.count,
+            best.id,
+            best.outcome,
+            None if best.thinned else best.feasible(),
+            noise.averaged if noise else np.empty((0, 2), int),
+            bool(noise and best.found and not noise.is_fresh),
+            noise.standard_error if noise and np.isfinite(noise.standard_error) else None,
         )
 
     def hypervolume(self) -> float:
@@ -116,6 +133,14 @@ class Ledger(Stateful):
             self._rank(verified.take(verified.can_win))
         if is_retry:
             self._rank_again()
+        if self.replicates:
+            self._note_fresh(entry, elements, self.replicates.fresh)
+            return (
+                verified._replace(can_win=verified.can_win & ~verified.designs.confirms)
+                if len(verified.can_win)
+                else verified
+            )
+        self.is_confirming = self.is_confirming or bool(entry.designs.confirms.any())
         return verified
 
     def review(self) -> None:
@@ -123,6 +148,8 @@ class Ledger(Stateful):
         and look whether a front has grown."""
         if self.replicates:
             self.replicates.review()
+            if self.replicates.is_fresh:
+                return
             self.gains.note_best(self.replicates.front.outcome)
         if self._has_patience and self._task.objectives > 1 and not self.front.violation:
             self.gains.note_front(self.front.values)
@@ -211,11 +238,23 @@ class Ledger(Stateful):
                 outcome, elements = np.split(row[None], [len(trial.estimate)], axis=1)
                 trial.rows[condition] = np.append(outcome, self.columns.convert(elements, widths, outcome))
 
+    def _note_fresh(self, entry: Entry, elements: Array, fresh: FreshSamples) -> None:
+        """Samples are fresh only until the search goes on, since it may then lean on them."""
+        is_fresh, proposed = entry.designs.confirms, np.flatnonzero(entry.designs.particles >= 0)
+        if len(proposed):
+            is_fresh[: proposed[-1]] = False
+            fresh.clear()
+        if len(rows := np.flatnonzero(is_fresh)):
+            self.columns.fix()
+            fresh.add(entry.take(rows.tolist()), elements[rows])
+
     def _rank(self, verified: Trials) -> None:
         (ids, x, _, islands, _), outcomes = verified.designs, verified.outcomes
         if self._task.objectives > 1:
             feasible = outcomes[outcomes[:, VIOLATION] == 0, self._objectives]
             self.worst = np.maximum(self.worst, feasible.max(axis=0, initial=-np.inf))
+        if self.past.found and (twins := verified.designs.confirms & ~failed(outcomes)).any():
+            self.confirmed = np.union1d(self.confirmed, verified.designs.particles[twins])
         if (is_past := ids < 0).any():
             self.past.offer(ids[is_past], x[is_past], outcomes[is_past])
             ids, x, islands, outcomes = (column[~is_past] for column in (ids, x, islands, outcomes))

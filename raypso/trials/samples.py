@@ -10,7 +10,6 @@ from raypso.algorithms.task import Task
 from raypso.trials.cache import design_keys
 
 _RECENT_PAIRS = 100  # of successive samples of a design, from which the noise is estimated
-_STANDARD_ERRORS = 3  # by convention; with fewer, the luckiest of many designs would win
 
 
 class Means(NamedTuple):
@@ -19,7 +18,7 @@ class Means(NamedTuple):
     ids: Array  # of its last sample
     x: Array
     outcomes: Array
-    upper_bounds: Array  # its objectives, made worse by a few standard errors
+    errors: Array  # the standard error of each objective, and of each limit's excess
     averaged: Array  # a row for each sample in a mean, with its design's id and its own
 
 
@@ -49,7 +48,7 @@ class Samples(Stateful):
         self.ids[rows], self.x[rows], self.outcomes[rows] = ids[order], x[order], outcomes[order]
         self.keys[rows] = design_keys(self._snap(x[order]))
 
-    def means(self) -> Means:
+    def means(self, repeats_only: bool = True) -> Means:
         """The mean outcomes of the designs that were sampled again; or if none was, of all.
 
         A design's first sample is left out, as it is what made the design look good.
@@ -57,18 +56,18 @@ class Samples(Stateful):
         rows = np.flatnonzero(self.ids >= 0)
         rows = rows[np.lexsort((self.ids[rows], self.keys[rows]))]
         repeats = np.flatnonzero(np.diff(self.keys[rows]) == 0) + 1
-        noise = np.zeros(self._constraints - VALUE)
+        noise = np.zeros(self.outcomes.shape[1] - VALUE)
         if len(repeats):
             recent = repeats[self.ids[rows[repeats]].argsort()[-_RECENT_PAIRS:]]
             steps = self.outcomes[rows[recent]] - self.outcomes[rows[recent - 1]]
-            noise = np.median(np.abs(steps[:, VALUE : self._constraints]), axis=0)  # 0.95 σ, if normal
-            rows = rows[repeats]
+            noise = np.median(np.abs(steps[:, VALUE:]), axis=0)  # 0.95 σ, if normal
+            rows = rows[repeats] if repeats_only else rows
         _, first, counts = np.unique(self.keys[rows], return_index=True, return_counts=True)
-        means = np.add.reduceat(self.outcomes[rows], first) / counts[:, None]
+        means = (
+            np.add.reduceat(self.outcomes[rows], first) / counts[:, None] if len(rows) else self.outcomes[:0]
+        )
         if means.shape[1] > self._constraints:
             means[:, VIOLATION] = violation(means[:, self._constraints :])
-        standard_errors = noise / np.sqrt(counts)[:, None]
-        upper_bounds = means[:, VALUE : self._constraints] + _STANDARD_ERRORS * standard_errors
         last = rows[first + counts - 1]
         averaged = np.column_stack((self.ids[last].repeat(counts), self.ids[rows]))
-        return Means(self.ids[last], self.x[last], means, upper_bounds, averaged)
+        return Means(self.ids[last], self.x[last], means, noise / np.sqrt(counts)[:, None], averaged)

@@ -34,4 +34,4 @@ def checkpoint(optimizer):
 
 def crash(optimizer, *checkpoints):
     """Rebuild its search from its log, as a resume does."""
-    optimizer._search = recover(optimizer._study, optimizer._history, checkpoints)
+    optimizer._search = recover(optimizer._study, optimizer._history, checkpoints, confirm=False)

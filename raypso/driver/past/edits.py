@@ -2,25 +2,19 @@
 
 import functools
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from raypso.algorithms.ordering import VALUE, VIOLATION, failed
 from raypso.driver.past.comparison import reproduced
 from raypso.driver.past.fingerprint import differing, is_certain
 from raypso.driver.past.rerun import Rerun
-from raypso.store.columns import concatenate, matrix
-from raypso.store.designs import design_tables
+from raypso.schedule.confirmation import can_confirm
 from raypso.store.log import EvaluationLog
+from raypso.store.past.recorded import best_rows, rows_of_sources
 from raypso.store.provenance import NO_MODEL, Checksums, Source, Version, listed
-from raypso.study.study import Study
 
 logger = logging.getLogger("raypso")
-
-Tables = Callable[[], Iterable[pa.Table]]
 
 
 def check_inputs(rerun: Rerun, now: Checksums, retry_failed: bool) -> None:
@@ -106,7 +100,10 @@ def _check_source(rerun: Rerun, source: Source, now: Checksums) -> None:
 
     if not (source.changed and source.taken):
         source.model = log.provenance.model
-    elif rows := _best_rows(study, lambda: _past_rows(log, [source.name])):
+    elif can_confirm(study):  # the search puts it to the test
+        source.model, source.untested = log.provenance.model, True
+        source.changed = source.changed if is_certain(then, now, study) else source.names
+    elif rows := best_rows(study, lambda: rows_of_sources(log, [source.name])):
         what = listed(source.changed)
         logger.warning("%s changed since %s, so its best design is simulated again first.", what, source.name)
         if reproduced(rerun, rows, differs):
@@ -121,39 +118,15 @@ def _check_source(rerun: Rerun, source: Source, now: Checksums) -> None:
 def _latest_with_a_success(log: EvaluationLog, versions: list[Version]) -> tuple[int, pa.Table | None]:
     """The latest model that has a successful row, and its best rows."""
     for model in dict.fromkeys(version.model for version in reversed(versions)):
-        if rows := _best_rows(log.study, functools.partial(_rows_of_model, log, model)):
+        if rows := best_rows(log.study, functools.partial(_rows_of_model, log, model)):
             return model, rows
     return NO_MODEL, None
 
 
 def _rows_of_model(log: EvaluationLog, model: int) -> Iterator[pa.Table]:
     provenance = log.provenance
-    yield from _past_rows(log, [source.name for source in provenance.sources if source.model == model])
+    yield from rows_of_sources(log, [source.name for source in provenance.sources if source.model == model])
     first = 0
     for table in log.tables():
         yield table.filter(provenance.models(first, len(table)) == model).drop_columns("stale")
         first += len(table)
-
-
-def _past_rows(log: EvaluationLog, sources: list[str]) -> Iterator[pa.Table]:
-    for table in log.stored_past():
-        is_wanted = pc.is_in(table["source"], pa.array(sources, pa.string()))
-        yield table.filter(pc.and_(is_wanted, table["can_win"])).drop_columns("can_win")
-
-
-def _best_rows(study: Study, tables: Tables) -> pa.Table | None:
-    """The successful rows of the design that is best in each objective."""
-    objectives = range(VALUE, VALUE + len(study.goal.objectives))
-    best: dict[int, tuple[float, ...]] = {}  # by objective: how the design ranks, and then its id
-    key = "design" if study.scenarios else "id"
-    for table in filter(len, design_tables(study, tables()) if study.scenarios else tables()):
-        outcomes, ids = matrix(table, "outcome"), table[key].to_numpy()
-        unverified = ~table["verified"].to_numpy() if study.scenarios else np.zeros(len(table))
-        for objective in objectives:
-            ranks = np.column_stack(
-                (failed(outcomes), unverified, outcomes[:, VIOLATION], outcomes[:, objective], ids)
-            )
-            first = tuple(ranks[np.lexsort(ranks.T[::-1])[0]].tolist())
-            best[objective] = min(first, best.get(objective, first))
-    wanted = pc.field(key).isin([int(rank[-1]) for rank in best.values()]) & (pc.field("status") == "ok")
-    return concatenate([table.filter(wanted) for table in tables()]) if best else None

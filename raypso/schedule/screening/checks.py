@@ -1,5 +1,6 @@
 """Checks: simulating a promising design in the rest of the scenarios, for as long as it can still win."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from raypso.algorithms.task import Task
 from raypso.schedule.scheduler import Context
 from raypso.schedule.screening.check_schedule import CheckSchedule
 from raypso.schedule.screening.estimates import Estimates
-from raypso.schedule.screening.predictions import Prediction
+from raypso.schedule.screening.predictions import NOMINAL, Prediction
 from raypso.trials.trial import Trial, designs_of
 
 _GAPS = 3  # ours, not tuned
@@ -82,13 +83,49 @@ class Checks(Stateful):
         return self._ledger.front.violation < np.inf
 
     def _begin(self, trial: Trial, extent: int) -> None:
-        trial.check_to = min(self._count, len(trial.rows) + extent)
+        """A past design that must be confirmed is checked as a twin, which takes over with its first row."""
+        prediction, checked = self._estimates.predict([trial])[0], trial
+        if self._needs_twin(trial):
+            id = int(self._jobs.twin_of(designs_of([trial])).ids[0])
+            checked = dataclasses.replace(trial, id=id, particle=trial.id, rows={})
+            prediction = prediction._replace(critical=[*dict.fromkeys([NOMINAL, *prediction.critical])])
+        trial.check_to = checked.check_to = min(self._count, len(checked.rows) + extent)
         self._under_way.append(trial)
-        self._next_wave(trial, self._estimates.predict([trial])[0])
+        self._next_wave(checked, prediction)
+
+    def hand_over(self, twin: Trial) -> None:
+        """Let a twin take the place of its unverified past design, if it has not yet."""
+        past = self._ledger.trials.get(twin.particle)
+        if past and past.can_win and not self._ledger.is_verified(past):
+            twin.told, twin.check_to = past.told, past.check_to
+            if not self._ledger.is_verified(twin):
+                twin.estimate, twin.optimistic = past.estimate, past.optimistic
+            past.told, past.can_win, past.check_to = False, False, 0
+            self.reindex()
+
+    def _needs_twin(self, trial: Trial) -> bool:
+        return trial.id < 0 and self._search.confirms
+
+    def _simulated(self, trial: Trial) -> int:
+        """The scenarios that count towards its check."""
+        return 0 if self._needs_twin(trial) else len(trial.rows)
 
     def _promised(self) -> int:
-        pending = self._jobs.pending
-        return sum(t.check_to - len(t.rows) - len(pending.get(t.id, ())) for t in self._under_way)
+        jobs = self._jobs
+        return sum(
+            trial.check_to
+            - self._simulated(trial)
+            - (
+                jobs.twins().get(trial.id, 0)
+                if self._needs_twin(trial)
+                else len(jobs.pending.get(trial.id, ()))
+            )
+            for trial in self._under_way
+        )
+
+    def _contenders(self, by: str, room: int) -> tuple[list[Trial], Array]:
+        """Those that `room` evaluations would verify."""
+        return self._estimates.contenders(by, lambda trial: self._count - self._simulated(trial) <= room)
 
     def _unpromised(self) -> int:
         return self._available() - self._promised()
@@ -111,7 +148,7 @@ class Checks(Stateful):
 
     def _candidate(self, measures: list[str], cautious: bool = False) -> Trial | None:
         for measure in measures:
-            trials, outcomes = self._estimates.contenders(measure, self._unpromised())
+            trials, outcomes = self._contenders(measure, self._unpromised())
             if cautious and (slack := np.array(list(map(self._slack, outcomes)))).max(initial=0) > 0:
                 safe = slack >= min(self.miss, slack.max())
                 trials, outcomes = list(itertools.compress(trials, safe)), outcomes[safe]
@@ -135,7 +172,7 @@ class Checks(Stateful):
             return True
         if not self._search.closed():  # the search has something to mend first
             return not self._has_rival
-        _, outcomes = self._estimates.contenders("estimate", self._budget.evaluations_left())
+        _, outcomes = self._contenders("estimate", self._budget.evaluations_left())
         return not (len(outcomes) and outcomes[:, VIOLATION].min() == 0)  # a feasible one goes first
 
     def _on_target(self) -> Trial | None:

@@ -1,6 +1,6 @@
 """What each trial's outcome seems to be, and so which lead and which scenarios could tell."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -110,13 +110,13 @@ class Estimates(Stateful):
             self._lead(trial)
         return changed, follow_ups
 
-    def contenders(self, by: str, room: int) -> tuple[list[Trial], Array]:
-        """The idle trials that `room` evaluations would verify, and that may win by their `estimate`,
-        their `optimistic` outcome or their `bound`; and those outcomes."""
+    def contenders(self, by: str, is_affordable: Callable[[Trial], bool]) -> tuple[list[Trial], Array]:
+        """The idle, unverified trials that may win by their `estimate`, their `optimistic` outcome or their
+        `bound`; and those outcomes."""
         ledger, found = self._ledger, []
         for trial in ledger.trials.values():
-            is_unfinished = 0 < len(ledger.aggregation.scenarios) - len(trial.rows) <= room
-            if is_unfinished and trial.told and trial.can_win and self.is_idle(trial):
+            is_open = trial.told and trial.can_win and not ledger.is_verified(trial)
+            if is_open and self.is_idle(trial) and is_affordable(trial):
                 outcome = ledger.bound(trial) if by == "bound" else getattr(trial, by)
                 if ledger.front.beaten_by(outcome):
                     found.append((trial, outcome))

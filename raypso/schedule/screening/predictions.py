@@ -8,7 +8,7 @@ import numpy as np
 
 from raypso.algorithms.geometry import batches
 from raypso.algorithms.island import one_thread
-from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed, violation
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, failed
 from raypso.schedule.screening.active_set import ActiveSet
 from raypso.schedule.screening.offsets import OffsetModel, Offsets
 from raypso.study.aggregation import Aggregation
@@ -101,7 +101,7 @@ class Predictor:
             optimistic[:, :m], pessimistic[:, :m] = estimate[:, :m] - margin, estimate[:, :m] + margin
 
         # A scenario is critical if it may be the worst for an objective, or the worst past a limit.
-        limits = self._sides(seen[:, m:]).clip(0).repeat(self._columns.widths, axis=1)
+        limits = self._columns.worst(seen[:, m:]).clip(0).repeat(self._columns.widths, axis=1)
         may_decide = expected + _DOUBT * offsets.error > np.hstack((seen[:, :m], limits))[:, None]
         may_fail = offsets.may_fail & counts
         urgency = np.where(may_fail, np.inf, expected[..., m:].max(axis=2, initial=-np.inf))
@@ -111,7 +111,7 @@ class Predictor:
         critical = may_decide.any(axis=2) | may_fail | nearest
 
         elements = estimate[:, m:]
-        estimate, optimistic, pessimistic = map(self._outcomes, (estimate, optimistic, pessimistic))
+        estimate, optimistic, pessimistic = map(self._columns.outcomes, (estimate, optimistic, pessimistic))
         will_fail = has_failed | (offsets.fails & counts).any(axis=1)
         estimate[will_fail] = pessimistic[will_fail] = optimistic[has_failed] = np.inf
         elements[will_fail], critical[has_failed] = np.nan, False
@@ -189,13 +189,3 @@ class Predictor:
     def _scores(self, rows: Array) -> Array:
         scores = np.hstack((rows[:, self._aggregation.objectives], rows[:, self._width :]))
         return np.where(failed(rows)[:, None], np.inf, scores.clip(-_HUGE, _HUGE))
-
-    def _sides(self, elements: Array) -> Array:
-        widths = self._columns.widths
-        if not elements.size:
-            return np.zeros((len(elements), len(widths)))
-        return np.maximum.reduceat(elements, widths.cumsum() - widths, axis=1)
-
-    def _outcomes(self, scores: Array) -> Array:
-        sides = self._sides(scores[:, self._objectives :])
-        return np.column_stack((violation(sides), scores[:, : self._objectives], sides))

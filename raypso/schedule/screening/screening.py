@@ -17,7 +17,7 @@ from raypso.schedule.screening.checks import Checks
 from raypso.schedule.screening.estimates import Estimates
 from raypso.schedule.screening.predictions import NOMINAL, Prediction
 from raypso.study.study import Study
-from raypso.trials.batches import Entry, Trials
+from raypso.trials.batches import NO_PARTICLE, Entry, Trials
 from raypso.trials.trial import Trial, batch_of, designs_of
 
 _DESIGN_COST = 3  # on the two examples
@@ -61,7 +61,9 @@ class Screening(Lead):
         for id, scenario in zip(entry.designs.ids.tolist(), entry.conditions.tolist(), strict=True):
             scenarios[id].append(scenario)
         for id, new in scenarios.items():
-            self.estimates.note_rows(self._ledger.trials[id], new)
+            self.estimates.note_rows(trial := self._ledger.trials[id], new)
+            if trial.particle < NO_PARTICLE:
+                self.checks.hand_over(trial)
 
     def advance(self) -> None:
         if not (returned := self._ledger.take_returned(self._jobs.is_pending)):
@@ -93,7 +95,7 @@ class Screening(Lead):
         """Request a trial's next scenarios, if it needs any. A past one gets them only in a check."""
         if trial.check_to:
             return self.checks.go_on(trial, prediction)
-        if not (trial.told or trial.id in self._search.proposals.awaited):
+        if trial.id < 0 or not (trial.told or trial.id in self._search.proposals.awaited):
             return False
         wanted = self.estimates.next_scenarios(trial, prediction)
         if goes_on := 0 < len(wanted) <= self._search.room():
@@ -120,7 +122,7 @@ class Screening(Lead):
             violation, (changed, follow_ups) = estimates.leaders.violation, estimates.revise()
             self._tell(changed)
             for trial, scenario in follow_ups:
-                if not self._search.closed():
+                if trial.id >= 0 and not self._search.closed():
                     self._jobs.request(designs_of([trial]), [scenario])
             estimates.gains += is_news and estimates.leaders.violation > violation
 
@@ -132,7 +134,7 @@ class Screening(Lead):
             verified += (is_verified := ledger.is_verified(trial))
             teaches = rank < _RECENT_TRIALS and rows <= _RECENT_ROWS
             teaches |= is_verified and verified <= _VERIFIED_TRIALS
-            if teaches or not self.estimates.is_idle(trial) or trial.changed:
+            if teaches or trial.particle < NO_PARTICLE or not self.estimates.is_idle(trial) or trial.changed:
                 kept.add(trial)
         ledger.forget(but=kept)
         self.estimates.drop_models()

@@ -64,7 +64,9 @@ class _Columns:
         self.scenario_values = table.take(dict.fromkeys(scenario_values(study)), ["scenario."])
         self.marks = table.take(dict.fromkeys(_BOOKKEEPING - {"value"})) if is_export else {}
         judged = table.take({name: goal.unit(name) for name in goal.keys}, _OUTPUT_PREFIXES)
-        self.marks |= table.take(dict.fromkeys(["scenario", "status", "stale", *["value"] * is_export]))
+        self.marks |= table.take(
+            dict.fromkeys(["scenario", "status", "stale", *["value", "seed"] * is_export])
+        )
         # Those that may say what a row is. In an export, all others are outputs.
         self.remarks = [self.marks["status"]] if "status" in self.marks else []
         self.remarks += [] if is_export else [c for c in table.columns if not goal.judges(c.name)]

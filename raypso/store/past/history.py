@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from raypso.algorithms.ordering import order
 from raypso.errors import InputError, RaypsoError, suggest
@@ -95,8 +96,11 @@ def with_past_guesses(study: Study, log: EvaluationLog) -> Study:
     if not len(guesses) or not log.provenance.sources:
         return study
     unanswered = dict(zip(design_keys(guesses), guesses, strict=True))
+    untested = pa.array([source.name for source in log.provenance.sources if source.untested], pa.string())
     for table in () if study.settings.problem.noisy else log.past_tables():
-        for key in design_keys(values_of(table.filter(table["can_win"]), study.space)):
+        for key in design_keys(
+            values_of(table.filter(pc.field("can_win") & ~pc.field("source").isin(untested)), study.space)
+        ):
             unanswered.pop(key, None)
     return study.with_guesses(np.array(list(unanswered.values())))
 

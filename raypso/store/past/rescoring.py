@@ -1,6 +1,7 @@
 """Past rows scored again under today's variables, rules, formulas, objective and limits."""
 
 import collections
+import contextlib
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,8 @@ from raypso.store.past.records import NO_SCENARIO, Reading, Records
 from raypso.store.rows import Rows
 from raypso.study.complex_parts import REAL
 from raypso.study.evaluated import Evaluated, take
-from raypso.study.goal import SKIPPED
+from raypso.study.formula import Formula
+from raypso.study.goal import SKIPPED, Column
 from raypso.study.study import Study
 from raypso.study.thinning import THINNED
 from raypso.trials.batches import NO_PARTICLE, Designs, Entry
@@ -144,9 +146,34 @@ class Rescorer:
                 "have thinned curves, from which a new formula cannot be computed", unusable & is_thinned
             )
         left_out.add("have an output that is not a usable number", unusable)
+        if SKIPPED in outputs:
+            left_out.add("skipped a step that would now run", self._would_run_more(outputs, values, records))
         never, nowhere = np.full(count, np.nan), [""] * count
         ids = np.arange(count)
         return Evaluated(ids, outcomes, outputs, never, never, nowhere, nowhere, warnings=records.warnings)
+
+    def _would_run_more(self, outputs: dict[str, Column], values: Array, records: Records) -> Array:
+        """Where fewer steps would be skipped today than then. A `when` that lacks an output is false."""
+        study, whens = (
+            self._study,
+            [Formula(step.when) for step in self._study.settings.problem.steps if step.when],
+        )
+        columns = outputs | study.scorer.inputs(values, study.scenarios_of(records.scenarios.clip(0)))
+
+        def holds(when: Formula, row: int) -> bool:
+            given = {name: columns[name][row] for name in when.names if name in columns}
+            with contextlib.suppress(ValueError):
+                return (
+                    len(given) == len(when.names)
+                    and all(v is not None for v in given.values())
+                    and when.holds(given)
+                )
+            return False
+
+        then = [count or 0 for count in outputs[SKIPPED]]
+        return np.array(
+            [0 < count > sum(not holds(when, row) for when in whens) for row, count in enumerate(then)], bool
+        )
 
     def _note_best_as_recorded(self, records: Records, values: Array, usable: Array) -> None:
         merit, goal = records.merit, self._study.goal

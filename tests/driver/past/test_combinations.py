@@ -63,11 +63,15 @@ def test_after_an_edit_the_answer_is_todays(kind, tmp_path):
     )
 
 
-def test_a_warm_start_repeats_no_simulation(kind, tmp_path):
+def test_a_warm_start_repeats_only_what_it_confirms(kind, tmp_path):
     first = run(kind, max_evals=45, run_dir=tmp_path / "first", x0={"w": 2, "h": 4})
     paid = set(CALLS)
     warm = run(kind, max_evals=45, run_dir=tmp_path / "warm", x0={"w": 2, "h": 4}, history=first)
-    assert len(set(CALLS) - paid) == len(CALLS) == warm.nfev
+    rows = warm.evaluations.to_pylist()
+    twins = {(row["params"]["w"], row["params"]["h"]) for row in rows if row["particle"] < -1}
+    assert len(set(CALLS)) == len(CALLS) == warm.nfev
+    assert {call[:2] for call in paid.intersection(CALLS)} == twins
+    assert warm.confirmed and len(twins) <= (8 if warm.pareto else 2)
     assert warm.fun <= first.fun
     assert_true_of_todays_model(warm, 1)
 

@@ -74,14 +74,14 @@ def test_rows_that_lack_an_output_are_left_out(earlier):
 
 
 @pytest.mark.parametrize("extra", [{}, {"mode": "sync"}, {"islands": {"count": 2}}, {"algorithm": "auto"}])
-def test_no_past_design_is_simulated_again(tmp_path, extra):
+def test_only_the_best_past_design_is_simulated_again(tmp_path, extra):
     whole = {"w": {"low": 1, "high": 6, "type": "int"}, "h": {"choices": [1, 2, 3, 4.5]}}
     first = run(whole, max_evals=15, run_dir=tmp_path, x0=[{"w": 3, "h": 3}])
     paid = list(CALLS)
     wider = whole | {"h": {"choices": [6, 4.5, 3, 2, 1]}}
     result = run(wider, history=first, max_evals=100, x0=[{"w": 3, "h": 3}], **extra)
-    assert result.nfev == len(CALLS) == 30 - 15
-    assert not any(design in paid for design in CALLS)
+    assert result.nfev == len(CALLS) == 30 - 15 + 1
+    assert [design for design in CALLS if design in paid] == [first.params]
     assert result.params == {"w": 1, "h": 4.5}
 
 
