@@ -22,8 +22,8 @@ class Recorded(Protocol):
 
     def design(self, id: int) -> Designs: ...
 
-    def probes(self) -> Sequence[tuple[int, int]]:
-        """For each source, its best design and that one's worst condition."""
+    def probes(self) -> Sequence[tuple[int, list[int]]]:
+        """For each source, its best design and that one's worst conditions."""
 
 
 def can_confirm(study: Study) -> bool:
@@ -60,9 +60,9 @@ class Confirmation(Scheduler):
         is_the_end = self._later and self._jobs.settled and not self._due and self._search.closed()
         for id in self._later if is_the_end else self._due:
             self._simulate(id, range(self._conditions))
-        for id, condition in self._recorded.probes():
+        for id, conditions in self._recorded.probes():
             if id not in self.probed:
-                self._simulate(id, [condition])
+                self._simulate(id, conditions)
 
     def _plan(self) -> None:
         if (front := self._ledger.front) is self._front:

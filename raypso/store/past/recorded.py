@@ -15,12 +15,14 @@ from raypso.trials.batches import Designs
 
 Tables = Callable[[], Iterable[pa.Table]]
 
+_PROBED_CONDITIONS = 4  # ours, not tuned
+
 
 class RecordedDesigns:
     def __init__(self, log: EvaluationLog) -> None:
         self._log = log
         self._rows: dict[int, pa.Table] = {}
-        self._probes: list[tuple[int, int]] | None = None
+        self._probes: list[tuple[int, list[int]]] | None = None
 
     def rows(self, id: int) -> pa.Table:
         """Those of one design, whether they still hold or not."""
@@ -34,20 +36,21 @@ class RecordedDesigns:
     def design(self, id: int) -> Designs:
         return designs_in(self.rows(id).slice(0, 1), self._log.study.space)
 
-    def probes(self) -> list[tuple[int, int]]:
-        """For each trusted source, its best design and that one's worst condition."""
+    def probes(self) -> list[tuple[int, list[int]]]:
+        """For each trusted source, its best design and that one's worst conditions."""
         if self._probes is None:
             self._probes = list(filter(None, map(self._probe, self._log.provenance.trusted_sources())))
         return self._probes
 
-    def _probe(self, source: str) -> tuple[int, int] | None:
+    def _probe(self, source: str) -> tuple[int, list[int]] | None:
         study = self._log.study
         if not (rows := best_rows(study, lambda: rows_of_sources(self._log, [source]))):
             return None
         ids, outcomes = rows[design_column(rows)].to_numpy(), matrix(rows, "outcome")
         own = np.flatnonzero(ids == ids[0])
         nearest = outcomes[own, VALUE + len(study.goal.objectives) :].max(axis=1, initial=-np.inf)
-        return int(ids[0]), int(conditions_in(rows)[own[np.lexsort((outcomes[own, VALUE], nearest))[-1]]])
+        worst = own[np.lexsort((-outcomes[own, VALUE], -nearest))[:_PROBED_CONDITIONS]]
+        return int(ids[0]), conditions_in(rows)[worst].tolist()
 
 
 def rows_of_sources(log: EvaluationLog, sources: list[str]) -> Iterator[pa.Table]:
@@ -59,17 +62,17 @@ def rows_of_sources(log: EvaluationLog, sources: list[str]) -> Iterator[pa.Table
 
 
 def best_rows(study: Study, tables: Tables) -> pa.Table | None:
-    """The successful rows of the design that is best in each objective, verified or else not."""
+    """The successful rows of the design that is best in each objective, among those with most scenarios."""
     objectives = range(VALUE, VALUE + len(study.goal.objectives))
     best: dict[int, tuple[float, ...]] = {}  # by objective: how the design ranks, and then its id
     for table in filter(len, design_tables(study, tables()) if study.scenarios else tables()):
         outcomes, key = matrix(table, "outcome"), design_column(table)
-        unverified = ~table["verified"].to_numpy() if study.scenarios else np.zeros(len(table))
+        lacking = -table["simulated"].to_numpy() if study.scenarios else np.zeros(len(table))
         for objective in objectives:
             ranks = np.column_stack(
                 (
                     failed(outcomes),
-                    unverified,
+                    lacking,
                     outcomes[:, VIOLATION],
                     outcomes[:, objective],
                     table[key].to_numpy(),
