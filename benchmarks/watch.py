@@ -12,8 +12,8 @@ import numpy as np
 
 import raypso
 from benchmarks.trials import print_table
-from raypso.report.watch.explorer import Range
-from raypso.report.watch.live_run import LiveRun
+from raypso.views.watch.explorer import Range
+from raypso.views.watch.live_run import LiveRun
 
 EVALUATIONS, VARIABLES, REPEATS = 100_000, 20, 5
 

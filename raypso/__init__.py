@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from raypso.algorithms.algorithm import Algorithm
     from raypso.algorithms.registry import register
-    from raypso.analysis.explain import explain
+    from raypso.api.explain import explain
     from raypso.api.optimizer import Optimizer
     from raypso.api.result import Result
     from raypso.api.runs import load, maximize, minimize, resume, run
@@ -38,7 +38,7 @@ __all__ = [
 
 # Loaded on first use, so that a worker or `raypso --help` pays only for what it needs.
 _HOMES = {
-    "analysis.explain": ["explain"],
+    "api.explain": ["explain"],
     "api.optimizer": ["Optimizer"],
     "api.result": ["Result"],
     "api.runs": ["load", "maximize", "minimize", "run"],

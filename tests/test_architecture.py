@@ -18,9 +18,9 @@ LAYERS = [
     "store",
     "evaluation",
     "driver",
+    "views",
     "api",
-    "analysis launch",
-    "report",
+    "launch report",
     "cli",
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts.split()}

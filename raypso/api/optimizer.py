@@ -23,6 +23,7 @@ from raypso.store.past.history import with_past_guesses
 from raypso.study.evaluated import Evaluated
 from raypso.study.scenarios import Scenario
 from raypso.study.space import Space
+from raypso.views.findings import Findings
 
 _NOT_OURS = ("timeout", "retries", "resources", "scratch", "vectorized", "cluster")
 
@@ -131,9 +132,8 @@ class Optimizer:
         progress = Progress(
             state, message, generations=search.budget.generations, seconds=search.budget.seconds
         )
-        return Result(
-            self._history, search.ledger.standing(), progress.with_ledger(self._study, search.ledger), None
-        )
+        progress = progress.with_ledger(self._study, search.ledger)
+        return Result(Findings(self._history, search.ledger.standing(), progress, None))
 
     def _evaluated(self, ids: Array, results: Any) -> Evaluated:
         goal, count = self._study.goal, len(ids)

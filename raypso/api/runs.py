@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from raypso.api.display.progress import progress_display
 from raypso.api.keywords import dotted, named_args, study_of
-from raypso.api.reader import RunReader
 from raypso.api.result import Result
 from raypso.driver.loop import Driver, Hooks
 from raypso.driver.run_study import run_study
@@ -20,6 +18,9 @@ from raypso.study.changes import StudyChanged, amended, refuse_changes
 from raypso.study.loading import load_study
 from raypso.study.study import Study
 from raypso.text.shell import typed
+from raypso.views.display.progress import progress_display
+from raypso.views.findings import Findings
+from raypso.views.reader import RunReader
 
 Callback = Callable[[Result], Any]
 Arguments = Mapping[str, Any] | tuple[Any, ...] | None
@@ -110,12 +111,7 @@ def resume(
 
 def load(run_dir: str | Path) -> Result:
     """The result of a finished, stopped or live run. No code of the user's is run."""
-    return RunReader(Path(run_dir)).result()._detached()
-
-
-def opened(root: Path, running: bool) -> Result:
-    """`load`, also for the copy of a run that is running elsewhere."""
-    return RunReader(root).result(running)._detached()
+    return Result(RunReader(Path(run_dir)).result().detached())
 
 
 def reopen(
@@ -158,7 +154,7 @@ def drive(
     hooks: Hooks,
     new: bool,
     retry_failed: bool = False,
-) -> tuple[Result, int]:
+) -> tuple[Findings, int]:
     """The result, and the number of the signal that cut the run short, or 0.
 
     A request to stop and a job's time limit count as SIGTERM. An outage is no signal.
@@ -166,7 +162,7 @@ def drive(
     root = None if run_dir is None else Path(run_dir)
     driver = run_study(study, root, address, hooks, new, retry_failed)
     driver.search.ledger.review()
-    result = Result(driver.history, driver.search.ledger.standing(), driver.progress(), root)._detached()
+    result = Findings(driver.history, driver.search.ledger.standing(), driver.progress(), root).detached()
     if driver.state != "interrupted":
         return result, 0
     return result, driver.signals.received or (0 if driver.met_outage else signal.SIGTERM)
@@ -207,11 +203,11 @@ def _run(
     hooks = _hooks(callback)
     with progress_display(progress) as hooks.on_progress:
         result, signal_number = drive(study, run_dir, address, hooks, new, retry_failed)
-        hooks.on_progress(result._progress)
+        hooks.on_progress(result.progress)
     if not signal_number:
-        return result
+        return Result(result)
     interruption = KeyboardInterrupt() if signal_number == signal.SIGINT else SystemExit(128 + signal_number)
-    vars(interruption)["result"] = result
+    vars(interruption)["result"] = Result(result)
     raise interruption
 
 
@@ -224,7 +220,7 @@ def _hooks(callback: Callback | None) -> Hooks:
     def each_generation(driver: Driver) -> bool:
         try:
             answer = callback(
-                Result(driver.history, driver.search.ledger.standing(), driver.progress(), None)
+                Result(Findings(driver.history, driver.search.ledger.standing(), driver.progress(), None))
             )
         except StopIteration:
             return True

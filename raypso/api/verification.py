@@ -10,7 +10,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from raypso.api.result import Result
 from raypso.api.runs import drive
 from raypso.driver.loop import Hooks
 from raypso.driver.past.fingerprint import edits_since
@@ -30,6 +29,7 @@ from raypso.study.guesses import encode
 from raypso.study.loading import override, validate
 from raypso.study.resolution import resolve_study
 from raypso.study.study import Study, blaming
+from raypso.views.findings import Findings
 
 _RUN_KEYS_KEPT = ("mode", "workers", "seed", "timeout", "retries", "outage", "resources", "scratch")
 _NOT_CHANGES = ("run.", "scenarios.samples", "scenarios.seed")  # to what is being verified
@@ -38,13 +38,13 @@ _NO_SCENARIOS = {"list": [{"name": "nominal"}]}
 
 @dataclass
 class Verification:
-    result: Result  # of the run that simulated the design
+    result: Findings  # of the run that simulated the design
     rows: pa.Table  # one for each scenario
     verdict: dict[str, Any]
 
 
 def verify(
-    best: Result, overrides: Mapping[str, Any], address: str | None, on_progress: Callable[..., None]
+    best: Findings, overrides: Mapping[str, Any], address: str | None, on_progress: Callable[..., None]
 ) -> Verification | int:
     """Simulate the best design again, as a run of its own that can be resumed.
 
@@ -53,30 +53,30 @@ def verify(
     assert best.run_dir
     if best.x is None:
         raise InputError(f"{best.run_dir} has no design to verify: {best.message}")
-    study = _study_of(best._study, best.params, overrides)
+    study = _study_of(best.study, best.params, overrides)
     if address and "run.workers" not in overrides:
         study = study.changed({"run.workers": None})
     folder = _folder_for(study, best.run_dir / RUNS)
     new = not (folder / format.STUDY).exists()
     changes, edited = sorted(key for key in overrides if not key.startswith(_NOT_CHANGES)), _edits(best)
-    hooks = Hooks(on_progress=on_progress, same_model=None if changes or edited else best._log)
+    hooks = Hooks(on_progress=on_progress, same_model=None if changes or edited else best.log)
     result, signal = drive(study, folder, address, hooks, new)
     if result.nfev < len(study.scenarios or ()):
         if signal:
             return signal
         raise RaypsoError(f"the verification in {folder} is incomplete: {result.message}")
-    rows = concatenate(list(result._tables()))
+    rows = concatenate(list(result.tables()))
     verdict: dict[str, Any] = {
-        "design": best._id,
+        "design": best.id,
         "changes": changes,
         "edited": edited,
         "run_dir": str(folder),
     }
-    verdict |= _verdict(study, rows) | {"warnings": [*_of_edits(best._study, edited), *result.warnings]}
-    if result._samples_never_differ:
+    verdict |= _verdict(study, rows) | {"warnings": [*_of_edits(best.study, edited), *result.warnings]}
+    if result.samples_never_differ:
         # A design that passes every sample may show no difference, where the run's other designs did.
-        earlier = ((("run", key), outputs) for key, outputs in best._samples() if hooks.same_model)
-        if samples_never_differ(study.goal, itertools.chain(earlier, result._samples())):
+        earlier = ((("run", key), outputs) for key, outputs in best.samples() if hooks.same_model)
+        if samples_never_differ(study.goal, itertools.chain(earlier, result.samples())):
             verdict |= {"feasible": False, "passed": None, "yield": None, "interval": None}
         else:
             verdict["warnings"].remove(NEVER_DIFFER)
@@ -84,10 +84,10 @@ def verify(
     return Verification(result, rows, verdict)
 
 
-def _edits(best: Result) -> list[str]:
+def _edits(best: Findings) -> list[str]:
     """The inputs that have changed since the run last started."""
-    with blaming(best._study.file):
-        return edits_since(best._log.provenance, best._study, checksums(objective_of(best._study)))
+    with blaming(best.study.file):
+        return edits_since(best.log.provenance, best.study, checksums(objective_of(best.study)))
 
 
 def _of_edits(recorded: Study, edited: list[str]) -> Iterator[str]:

@@ -96,7 +96,7 @@ def _show(
 
 def _line(goal: "Goal", outputs: dict[str, Any]) -> str:
     """The verdict, the worst elements that miss a limit or else the closest, and the objectives."""
-    from raypso.api.margins import tightness
+    from raypso.views.margins import tightness
 
     margins = sorted(goal.tightest(outputs).values(), key=tightness)
     missed = [margin for margin in margins if not margin.met]

@@ -17,8 +17,8 @@ from raypso.text.shell import typed
 from raypso.text.showing import plain_text
 
 if TYPE_CHECKING:
-    from raypso.api.result import Result
     from raypso.launch.lifecycle import Launch
+    from raypso.views.findings import Findings
 
 
 @click.command()
@@ -154,16 +154,16 @@ def fetch(run_dir: Path) -> None:
         _say(f"The job {'has' if phase == 'ended' else 'is'} {phase}. {_what_is_here(launched)}")
 
 
-def current_result(run_dir: Path, as_json: bool) -> "Result":
-    """For `status`: a launched run, freshly fetched. With no run yet, this says so and exits."""
-    from raypso.api.runs import load, opened
+def current_result(run_dir: Path, as_json: bool) -> "Findings":
+    """A run, freshly fetched if it was launched. With no run yet, this says so and exits."""
     from raypso.launch.local_copy import refresh
     from raypso.launch.transfer import holds_run
+    from raypso.views.reader import RunReader
 
     with notices():
         state, detail = refresh(run_dir)
     if state == "local":
-        return load(run_dir)
+        return RunReader(run_dir).result()
     if state == "unknown":
         _say(detail)
         detail = "the cluster could not be asked"
@@ -175,9 +175,9 @@ def current_result(run_dir: Path, as_json: bool) -> "Result":
         text = "\n".join([f"{state}: {message}", *lines])
         echo_json(report | jobs) if as_json else click.echo(plain_text(text))
         sys.exit(0)
-    result = opened(run_dir, running=state == "running")
+    result = RunReader(run_dir).result(running=state == "running")
     if state in ("pending", "unknown"):
-        result._progress.state, result.message = state, f"{state} ({detail})" if detail else state
+        result.progress.state, result.message = state, f"{state} ({detail})" if detail else state
     return result
 
 
@@ -200,8 +200,8 @@ def take_over_run(run_dir: Path) -> None:
 
 
 def _follow(launched: "Launch", as_json: bool, log_to_stderr: bool) -> NoReturn:
-    from raypso.api.runs import load
     from raypso.launch.transfer import holds_run
+    from raypso.views.reader import RunReader
 
     try:
         state = launched.follow(lambda text: click.echo(plain_text(text), nl=False, err=log_to_stderr))
@@ -212,7 +212,7 @@ def _follow(launched: "Launch", as_json: bool, log_to_stderr: bool) -> NoReturn:
     if status is None:
         _say(state.detail or "The job was cut short.")
     if holds_run(launched.out) and status != 2:
-        result = load(launched.out)
+        result = RunReader(launched.out).result()
         echo_json(summary.as_json(result)) if as_json else click.echo(summary.as_text(result))
         _say(f"\nThe run is in {launched.out}. To go on: launch --resume, or raypso resume {launched.quoted}")
     if launched.launcher.stays_up:

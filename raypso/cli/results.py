@@ -35,9 +35,11 @@ def explain(run_dir: Path, as_json: bool) -> None:
 @click.option("--proxy", metavar="URL", help="The page's address behind a proxy, such as JupyterHub's.")
 def watch(run_dir: Path, port: int, opens: bool, proxy: str | None) -> None:
     """Serve a live page about a local or launched run, to this machine alone."""
-    from raypso.report.watch.server import serving
+    from raypso.launch.local_copy import refresh
+    from raypso.views.watch.server import serving
 
-    with serving(run_dir, port, proxy) as address, contextlib.suppress(KeyboardInterrupt):
+    fetch = refresh if (run_dir.expanduser() / LAUNCH).exists() else None
+    with serving(run_dir, port, proxy, fetch) as address, contextlib.suppress(KeyboardInterrupt):
         click.echo(plain_text(f"Watching {run_dir} at {address}\nCtrl-C ends this, and not the run."))
         if opens:
             click.launch(address)
@@ -72,9 +74,9 @@ def export(run_dir: Path, out: Path, best: int | None, pareto: bool) -> None:
 
 def up_to_date(run_dir: Path) -> "Result":
     """The result of a run, which is fetched first if it was launched."""
-    from raypso.api.runs import load
+    from raypso.api.result import Result
 
     try:
-        return launch.current_result(run_dir, as_json=False) if (run_dir / LAUNCH).exists() else load(run_dir)
+        return Result(launch.current_result(run_dir, as_json=False).detached())
     except SystemExit:  # it has said that there is no evaluation yet
         raise SystemExit(1) from None

@@ -87,12 +87,10 @@ def resume(
 @json_option
 def status(run_dir: Path, as_json: bool) -> None:
     """Show a run's progress and best design, also while it runs."""
-    from raypso.api.display.progress import progress_lines
-    from raypso.api.reader import RunReader
+    from raypso.views.display.progress import progress_lines
 
-    is_launched = (run_dir / LAUNCH).exists()
-    result = launch.current_result(run_dir, as_json) if is_launched else RunReader(run_dir).result()
-    progress, (jobs, jobs_lines) = result._progress, launch.farm_jobs(run_dir)
+    result = launch.current_result(run_dir, as_json)
+    progress, (jobs, jobs_lines) = result.progress, launch.farm_jobs(run_dir)
     if as_json:
         echo_json(dataclasses.asdict(progress) | summary.as_json(result) | jobs)
     else:
@@ -117,11 +115,12 @@ def verify(
 ) -> None:
     """Simulate a run's best design in every scenario, with fresh samples, and give its yield."""
     from raypso.api import verification
+    from raypso.api.result import findings_of
 
     changes = overrides(assignments, workers=workers) | (
         {} if samples is None else {"scenarios.samples": samples}
     )
-    best = up_to_date(run_dir)
+    best = findings_of(up_to_date(run_dir))
     with output_to_stderr(), display() as show:
         found = verification.verify(best, changes, address, show)
     if isinstance(found, int):

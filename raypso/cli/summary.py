@@ -10,12 +10,12 @@ from raypso.text.showing import plain_text, shown
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from raypso.api.result import Result
     from raypso.api.verification import Verification
     from raypso.store.yields import Yield
     from raypso.study.constraints import Margin
     from raypso.study.goal import Goal
     from raypso.study.study import Study
+    from raypso.views.findings import Findings
 
 _TRADE_OFFS = 9  # shown of a front
 _CAUSE_CHARACTERS = 300
@@ -24,33 +24,33 @@ _LINE_CHARACTERS = 100  # at which a vector variable is wrapped
 _LIMIT_KEYS = ("min", "max", "equals", "tolerance")
 
 
-def as_json(result: "Result") -> dict[str, Any]:
+def as_json(result: "Findings") -> dict[str, Any]:
     names = ("fun", "params", "outputs", "feasible", "nfev", "nit", "success", "message", "seed", "warnings")
     found = {name: getattr(result, name) for name in names} | {"run_dir": str(result.run_dir)}
     found["confirmed"] = result.confirmed
-    if result._study.settings.problem.noisy:
+    if result.study.settings.problem.noisy:
         found["standard_error"] = result.standard_error
-    found["failures"] = result._progress.failures
+    found["failures"] = result.progress.failures
     if result.pareto is not None:
-        found["hypervolume"] = result._progress.hypervolume
+        found["hypervolume"] = result.progress.hypervolume
         found["pareto"] = result.pareto.select(
             [n for n in ("id", "params", "outputs", "confirmed") if n in result.pareto.column_names]
         ).to_pylist()
-    if result._study.scenarios and result.params:
+    if result.study.scenarios and result.params:
         from raypso.store.designs import worst_cases
         from raypso.store.yields import yield_of
 
-        worst = worst_cases(result._study, result.scenarios)
+        worst = worst_cases(result.study, result.scenarios)
         found["worst_scenarios"] = {name: case.scenario for name, case in worst.items()}
-        if (estimate := yield_of(result._study, result.scenarios)) and not result._samples_never_differ:
+        if (estimate := yield_of(result.study, result.scenarios)) and not result.samples_never_differ:
             found["yield_on_optimised_samples"] = estimate.share
     return found
 
 
-def as_text(result: "Result") -> str:
-    study = result._study
+def as_text(result: "Findings") -> str:
+    study = result.study
     lines = [f"{result.nfev} evaluations: {plain_text(result.message)}", *failures(result)]
-    lines += map(plain_text, result._progress.incidents)
+    lines += map(plain_text, result.progress.incidents)
     if result.params:
         title = "Best design" if result.feasible else "Least infeasible design"
         if result.pareto:
@@ -67,7 +67,7 @@ def as_text(result: "Result") -> str:
                 study,
                 result.params,
                 result.outputs,
-                result._design_rows if study.scenarios else None,
+                result.design_rows if study.scenarios else None,
                 result.confirmed,
             ),
             *_standard_error(result),
@@ -85,7 +85,7 @@ def verification(found: "Verification") -> str:
     count, samples = verdict["scenarios"], verdict["samples"]
     title = "The best design, simulated again" + f" in {count} scenarios" * (count > 1)
     lines = [f"{title}, with fresh samples." if samples else f"{title}.", *failures(result), ""]
-    lines += [design(result._study, verdict["params"], verdict["outputs"], found.rows), ""]
+    lines += [design(result.study, verdict["params"], verdict["outputs"], found.rows), ""]
     if samples and verdict["yield"] is None:
         lines += ["No yield can be given."]
     elif samples:
@@ -109,16 +109,16 @@ def _percent(share: float) -> str:
     return f"{100 * share:.{1 if share < 0.999 or share == 1 else 3}f}%"
 
 
-def failures(result: "Result") -> list[str]:
+def failures(result: "Findings") -> list[str]:
     """A line on how many evaluations failed and why, if any did."""
-    if not result._progress.failures:
+    if not result.progress.failures:
         return []
-    from raypso.report.failure_causes import Causes
+    from raypso.views.failure_causes import Causes
 
     causes = Causes()
-    for table in result._tables():
+    for table in result.tables():
         causes.add(table)
-    line = f"{result._progress.failures} of them failed."
+    line = f"{result.progress.failures} of them failed."
     for cause in causes.commonest()[:1]:
         first, *rest = cause.error.partition("\nIts files are in")[0].strip().splitlines() or [cause.status]
         text = " ... ".join([first, *rest[-1:]])[:_CAUSE_CHARACTERS]
@@ -126,17 +126,17 @@ def failures(result: "Result") -> list[str]:
     return [line]
 
 
-def _standard_error(result: "Result") -> list[str]:
+def _standard_error(result: "Findings") -> list[str]:
     if result.standard_error is None:
         return []
-    name = (goal := result._study.goal).objectives[0]
+    name = (goal := result.study.goal).objectives[0]
     error = shown(result.standard_error, goal.unit(name), 2)
     return [f"These are means of fresh samples. The standard error of {plain_text(name)} is {error}."]
 
 
-def how_to_go_on(result: "Result") -> str:
+def how_to_go_on(result: "Findings") -> str:
     """The command that resumes the run, and lifts the rule that ended it."""
-    study, progress = result._study, result._progress
+    study, progress = result.study, result.progress
     run, ending = study.settings.run, progress.message if progress.state == "finished" else ""
     if "exhausted" in ending or "grid is complete" in ending:
         return "Nothing is left to try."
@@ -190,7 +190,7 @@ def design(
 
 def _by_tightness(goal: "Goal", outputs: Mapping[str, Any]) -> dict[str, list["Margin"]]:
     """For each limited output, each element's nearer side. The worst comes first."""
-    from raypso.api.margins import tightness
+    from raypso.views.margins import tightness
 
     margins = goal.margins(outputs)
     found: dict[str, dict[str, Margin]] = {margin.output: {} for margin in margins}
@@ -234,8 +234,8 @@ def _switched_off(study: "Study", params: Mapping[str, Any]) -> set[str]:
 
 def _yield_by_constraint(study: "Study", rows: "pa.Table") -> dict[str, "Yield"]:
     """For each constraint, how many samples meet it in all their cases. A failure meets none."""
-    from raypso.api.margins import excesses
     from raypso.store.yields import Yield
+    from raypso.views.margins import excesses
 
     if not (study.scenarios and (samples := study.scenarios.samples)):
         return {}
@@ -258,11 +258,11 @@ def _verdict(study: "Study", margin: "Margin", share: "Yield | None", confirmed:
     return f"{rule}: {'NOT MET' if not margin.met else 'met' if confirmed else 'as recorded'}"
 
 
-def _yield(result: "Result") -> list[str]:
+def _yield(result: "Findings") -> list[str]:
     from raypso.store.yields import OPTIMISED_ON, yield_of
 
-    study = result._study
-    estimate = None if result._samples_never_differ else yield_of(study, result.scenarios)
+    study = result.study
+    estimate = None if result.samples_never_differ else yield_of(study, result.scenarios)
     if not (study.scenarios and estimate):
         return []
     counts = f"{estimate.passed} of {estimate.samples} samples meet every constraint"

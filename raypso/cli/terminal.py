@@ -35,7 +35,7 @@ def output_to_stderr() -> Iterator[None]:
 @contextlib.contextmanager
 def display() -> Iterator[Callable[..., None]]:
     """A function that shows progress. Meanwhile raypso's notices are shown too."""
-    from raypso.api.display.progress import progress_display
+    from raypso.views.display.progress import progress_display
 
     with notices(), progress_display(True) as show:
         yield show
@@ -55,7 +55,7 @@ def notices() -> Iterator[None]:
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        from raypso.api.display.progress import say
+        from raypso.views.display.progress import say
 
         say(plain_text(record.getMessage()))
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import raypso
+from raypso.api.result import findings_of
 from tests.support import cli, essentials, write_study
 
 BOX = [(-2, 3)] * 3
@@ -40,7 +41,7 @@ def test_pareto_is_the_feasible_rows_that_nothing_dominates(tmp_path):
     a, b, _ = np.transpose(expected)
     loaded = raypso.load(tmp_path)
     assert loaded.pareto == result.pareto
-    for progress in (result._progress, loaded._progress):
+    for progress in (findings_of(result).progress, findings_of(loaded).progress):
         assert progress.front == len(expected)
         assert progress.hypervolume == pytest.approx(np.diff(np.r_[a, worst[0]]) @ (worst[1] - b))
 
@@ -72,7 +73,7 @@ def test_patience_lasts_while_the_front_grows_though_the_best_does_not():
 def test_a_front_that_the_search_thinned_is_reported_whole(monkeypatch):
     monkeypatch.setattr("raypso.trials.front.FRONT_POINTS", 20)
     result = raypso.minimize(lambda x: [x[0], -x[0]], BOX, output=["a", "b"], max_evals=60, workers=0, seed=1)
-    assert result._progress.front < 60
+    assert findings_of(result).progress.front < 60
     assert result.pareto.num_rows == 60
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import raypso
+from raypso.api.result import findings_of
 
 QUICK = {"max_evals": 12, "workers": 0, "algorithm": "pso", "particles": 4, "seed": 1}
 
@@ -64,11 +65,11 @@ def test_a_pickled_result_is_whole_without_its_functions_or_its_directory(tmp_pa
 
 
 def test_a_large_journal_is_left_on_disk_and_read_in_pieces(tmp_path, monkeypatch):
-    monkeypatch.setattr("raypso.api.result._EAGER_BYTES", 10_000)
+    monkeypatch.setattr("raypso.views.findings._EAGER_BYTES", 10_000)
     monkeypatch.setattr("raypso.store.journal._SEGMENT_BYTES", 20_000)
     raypso.minimize(lambda x: {"value": x[0], "wave": np.zeros(1000)}, [(0, 1)], run_dir=tmp_path, **QUICK)
     result, unread = raypso.load(tmp_path), raypso.load(tmp_path)
-    assert max(table.nbytes for table in result._tables()) < 30_000
+    assert max(table.nbytes for table in findings_of(result).tables()) < 30_000
     assert len(result.evaluations) == 12
     shutil.rmtree(tmp_path)
     assert (unread.fun, len(unread.outputs["wave"])) == (result.fun, 1000)

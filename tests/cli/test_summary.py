@@ -1,6 +1,7 @@
 """The closing summary of a run."""
 
 import raypso
+from raypso.api.result import findings_of
 from raypso.cli import summary
 
 
@@ -13,4 +14,4 @@ def test_it_gives_the_count_of_failures_and_their_commonest_cause():
 
     result = raypso.minimize(mostly_failing, [(0, 1)], algorithm="sobol", max_evals=300, workers=0, seed=1)
     said = "295 of them failed. The commonest cause (240, the first being id 1): ValueError: diverged at"
-    assert said in summary.as_text(result)
+    assert said in summary.as_text(findings_of(result))

@@ -1,0 +1,1 @@
+"""Showing a run. Every view reads its `Findings`, and so says what the ledger says."""

@@ -1,0 +1,172 @@
+"""One design as tables: its outputs, its margins, and its variables within their ranges."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from raypso.algorithms.ordering import Array
+from raypso.driver.progress import Progress
+from raypso.store.columns import outputs_of, values_of
+from raypso.store.rows import as_number
+from raypso.study.constraints import Margin
+from raypso.study.evaluated import first_row
+from raypso.study.labels import Labelled
+from raypso.study.space import Space
+from raypso.study.study import Study
+from raypso.study.variables import Variable
+from raypso.text.showing import shown
+from raypso.views.display.progress import headline
+from raypso.views.display.scenarios import SpecSheet
+from raypso.views.display.tables import Row, Table, as_html, paragraph
+from raypso.views.margins import AT_LIMIT, tightness
+
+_ELEMENTS = 12  # a longer vector is one row
+_TIGHT_ELEMENTS = 8  # of a constrained vector, or of a wildcard's outputs, that get a row each
+_OUTPUTS = 60  # rows, at most
+_TRADE_OFFS, _FRONT_VARIABLES = 15, 6  # the designs of a front that are shown, and their variables
+_SIGNS = {1: "≤", -1: "≥"}
+_AIMS = {1: "minimised", -1: "maximised"}
+_OVER_SCENARIOS = {"worst": "at its worst", "mean": "mean over the scenarios", "nominal": "nominal"}
+
+
+def design_tables(study: Study, row: pa.Table, scenario_rows: pa.Table | None = None) -> list[Table]:
+    """The tables of the design in `row`. With scenarios, that row aggregates its `scenario_rows`."""
+    outputs = first_row(outputs_of(row))
+    outputs |= {name: as_number(outputs[name]) for name in study.goal.objectives if name in outputs}
+    sheet = None if scenario_rows is None else SpecSheet(study, scenario_rows)
+    margins = [*margin_rows(study, outputs)] if outputs and not sheet else []
+    tables = [
+        Table("", ["Output", "Value"], [*output_rows(study, outputs)]),
+        sheet.specs() if sheet else Table("", ["Constraint", "Value", "Limit", "Margin"], margins),
+        Table("", ["Variable", "Value", "Range"], [*variable_rows(study.space, values_of(row, study.space))]),
+        Table("", ["Rule"], [Row([rule]) for rule in study.settings.problem.rules if isinstance(rule, str)]),
+    ]
+    return [*tables, sheet.by_scenario()] if sheet else tables
+
+
+def design_title(progress: Progress) -> str:
+    if progress.best is None:
+        return "No design to report"
+    return "Best design" if progress.feasible else "Least infeasible design"
+
+
+def result_html(progress: Progress, message: str, warnings: list[str], tables: list[Table]) -> str:
+    """A `Result` in a notebook."""
+    before = f"<h3>{design_title(progress)}</h3>{paragraph(headline(progress))}"
+    before += paragraph(message, "" if progress.feasible else "bad")
+    return as_html(tables, before + "".join(paragraph(warning, "near") for warning in warnings))
+
+
+def variable_rows(space: Space, values: Array) -> Iterator[Row]:
+    place = np.zeros(len(space.free))
+    place[space.free] = space.locate(values)[0]
+    params, active, columns = space.params(values)[0], space.active(values)[0], space.columns
+    varies = active & (space.low < space.high)
+    at_low = varies & np.where(space.discrete, values[0] == space.low, place < AT_LIMIT)
+    at_high = varies & np.where(space.discrete, values[0] == space.high, place > 1 - AT_LIMIT)
+    place[at_low], place[at_high] = 0, 1  # a discrete value's own place is the middle of its share
+    for name, variable in space.variables.items():
+        span, value = space.spans[name], shown(params[name], variable.unit)
+        if variable.expr:
+            yield Row([name, value, f"= {variable.expr}"])
+        elif not active[span].any():
+            yield Row([name, value, f"when {variable.when}"], "switched off")
+        elif variable.kind not in ("real", "int"):
+            yield Row([name, value, f"one of {len(variable.choices)}" if variable.choices else variable.type])
+        elif variable.width > _ELEMENTS:
+            bounded = [columns[i] for i in range(span.start, span.stop) if at_low[i] or at_high[i]]
+            limits = _range(variable, space.low[span].min(), space.high[span].max())
+            yield Row([name, value, limits], f"at a bound: {shown(bounded)[1:-1]}" if bounded else "", "near")
+        else:
+            for i, element in enumerate(np.ravel(params[name]), span.start):
+                limits = _range(variable, space.low[i], space.high[i])
+                note = "at its lower bound" if at_low[i] else "at its upper bound" if at_high[i] else ""
+                cells = [columns[i], shown(element, variable.unit), limits]
+                yield Row(cells, note, "near", place[i] if varies[i] else None)
+
+
+def margin_rows(study: Study, outputs: Mapping[str, Any]) -> Iterator[Row]:
+    """For each limit, its tightest element, and the others that are at or past it."""
+    nearer_sides: dict[str, dict[str, Margin]] = {key: {} for key in study.settings.constraints}
+    for margin in sorted(study.goal.margins(outputs), key=tightness):
+        nearer_sides[margin.constraint].setdefault(margin.element, margin)
+    for key, limit in study.settings.constraints.items():
+        if not (margins := list(nearer_sides[key].values())):
+            is_empty = isinstance(outputs.get(key), list) and not outputs[key]
+            verdict = ("met", "good") if is_empty else ("not simulated", "bad")
+            yield Row([key, "none", limit.describe(study.goal.unit(key)), ""], *verdict)
+            continue
+        tight = [margin for margin in margins if tightness(margin) < AT_LIMIT] or margins[:1]
+        for margin in tight[:_TIGHT_ELEMENTS]:
+            unit = study.goal.unit(margin.output)
+            each_its_own = any(np.ndim(side.limit) for side in limit.sides(key))
+            rule = (
+                f"{_SIGNS[margin.sign]} {shown(margin.limit, unit)}" if each_its_own else limit.describe(unit)
+            )
+            note, tone = verdict_of(margin, limit.equals is not None)
+            if margin is tight[:_TIGHT_ELEMENTS][-1] and margins[1:]:
+                note += f"; {sum(other.met for other in margins):,} of {len(margins):,} elements are met"
+            yield Row(
+                [margin.element, shown(margin.value, unit), rule, shown(margin.slack, unit, 4)], note, tone
+            )
+
+
+def output_rows(study: Study, outputs: Mapping[str, Any]) -> Iterator[Row]:
+    """The objectives, and the outputs that have no limit."""
+    goal, over = study.goal, f", {_OVER_SCENARIOS[study.scenarios.objective]}" if study.scenarios else ""
+    aims = {name: _AIMS[sign] + over for name, sign in zip(goal.objectives, goal.signs, strict=True)}
+    names = [name for name in aims if name in outputs]
+    names += [name for name in outputs if name not in aims and not goal.sides_of(name)]
+    for name in names[:_OUTPUTS]:
+        value, unit = outputs[name], goal.unit(name)
+        text = shown(value, unit)
+        if isinstance(value, Labelled) and len(value) <= _ELEMENTS:
+            text = ", ".join(
+                f"{label}: {shown(y, unit)}" for label, y in zip(value.labels, value, strict=True)
+            )
+        formula = f"= {goal.derived[name].text}" if name in goal.derived else ""
+        yield Row([name, text], ", ".join(filter(None, [aims.get(name, "nominal" * bool(over)), formula])))
+    if names[_OUTPUTS:]:
+        yield Row(["…", f"{len(names) - _OUTPUTS:,} more"])
+
+
+def trade_offs(study: Study, front: pa.Table, title: str = "") -> Table:
+    """Designs from along the front."""
+    objectives, variables = study.goal.objectives, study.space.variables
+    scalars = [name for name, variable in variables.items() if not variable.size][:_FRONT_VARIABLES]
+    heading, key = ("Design", "design") if study.scenarios else ("Evaluation", "id")
+    rows = []
+    for row in front.take(evenly(len(front), _TRADE_OFFS)).to_pylist():
+        cells = [shown(row["outputs"][name], study.goal.unit(name)) for name in objectives]
+        cells += [shown(row["params"][name], variables[name].unit) for name in scalars]
+        rows.append(Row([str(row[key]) if row[key] >= 0 else "past", *cells]))
+    return Table(title, [heading, *objectives, *scalars], rows)
+
+
+def verdict_of(margin: Margin, is_equality: bool = False) -> tuple[str, str]:
+    """Whether a limit is met, as words and their tone."""
+    if not margin.met:
+        return "not met", "bad"
+    return (
+        ("met, at its limit", "near") if tightness(margin) < AT_LIMIT and not is_equality else ("met", "good")
+    )
+
+
+def evenly(count: int, most: int) -> Array:
+    """Up to `most` of `count` indices, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def is_logarithmic(variable: Variable) -> bool:
+    """Whether a variable's axis should be logarithmic. A series has values in equal ratios."""
+    return variable.log or bool(variable.series)
+
+
+def _range(variable: Variable, low: float, high: float) -> str:
+    if low == high:
+        return "fixed"
+    parts = [f"{shown(low, variable.unit, 6)} to {shown(high, variable.unit, 6)}", variable.series]
+    parts += [f"step {shown(variable.step, variable.unit)}" if variable.step else "", "log" * variable.log]
+    return ", ".join(str(part) for part in parts if part)

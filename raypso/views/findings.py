@@ -1,0 +1,189 @@
+"""What a run found: the ledger's standing, with the rows behind it."""
+
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array
+from raypso.driver.progress import Progress
+from raypso.errors import RaypsoError
+from raypso.store.columns import concatenate, for_users, outputs_of, values_of
+from raypso.store.designs import design_tables, ranked_rows, rows_of_designs, scenario_table
+from raypso.store.log import EvaluationLog, LogCopy
+from raypso.store.past.recorded import RecordedDesigns
+from raypso.store.ranking import ledger_of
+from raypso.store.rows import as_number
+from raypso.store.yields import NEVER_DIFFER, Sample, samples_in, samples_never_differ
+from raypso.study.evaluated import first_row
+from raypso.study.study import Study
+from raypso.trials.batches import NO_DESIGN
+from raypso.trials.ledger import Standing
+from raypso.views.display import design
+from raypso.views.display.tables import Table
+
+_EAGER_BYTES = 64 * 2**20  # a larger journal is read only when `evaluations` is asked for
+_LUCKY = (
+    "The best design has had no fresh samples. Its figures are those that chose it, and so are optimistic. "
+    "A resume with more evaluations takes some."
+)
+
+
+class Findings:
+    """What every view reads. `Result` is its public face, and describes the members that the two share."""
+
+    def __init__(
+        self, log: EvaluationLog, standing: Standing, progress: Progress, run_dir: Path | None
+    ) -> None:
+        self.log = log
+        self.progress = progress
+        self.id = standing.id  # with scenarios, the design's. A past one is negative
+        self.found = standing.id != NO_DESIGN
+        self.standing = standing
+        self.run_dir = run_dir
+        self.nfev = standing.evaluations
+        self.nit = progress.generations
+        self.seed = self.study.settings.run.seed
+        self.feasible = bool(standing.outcome[VIOLATION] == 0)
+        self.fun = float(standing.outcome[VALUE] * self.study.goal.signs[0]) if self.found else np.nan
+        self.confirmed = standing.id >= 0
+        self.standard_error = standing.standard_error
+        self.success = self.feasible and progress.state == "finished"
+        self._notes = log.provenance.describe(), list(log.warnings)
+
+    @functools.cached_property
+    def warnings(self) -> list[str]:
+        of_provenance, of_evaluations = self._notes
+        origin = []
+        if self.found and not self.confirmed:
+            source = RecordedDesigns(self.log).rows(self.id)["source"][0].as_py()
+            origin = [self.log.provenance.describe_winner(source)]
+        elif self.standing.is_lucky and self.progress.state != "running":
+            origin = [_LUCKY]
+        return [*of_provenance, *origin, *of_evaluations, *[NEVER_DIFFER] * self.samples_never_differ]
+
+    @functools.cached_property
+    def message(self) -> str:
+        ending = self.progress.message
+        if self.feasible or not (self.found or self.nfev or self.log.provenance.sources):
+            return ending
+        if self.found:
+            return f"{ending}; nothing is feasible, so this is the least infeasible design"
+        if (scenarios := self.study.scenarios) and any(t["error"].null_count for t in self.trusted_rows()):
+            return f"{ending}; no design succeeded in all {len(scenarios)} scenarios, so none is reported"
+        for table in self.tables():
+            if errors := pc.drop_null(table["error"].filter(pc.invert(table["stale"]))):
+                return f"{ending}; no evaluation succeeded. The first error: {errors[0]}"
+        return f"{ending}; no design has been simulated as the study now stands"
+
+    @functools.cached_property
+    def x(self) -> Array | None:
+        """Every element of every variable in order. A choice that is not a number is its index."""
+        return self.study.space.numbers(self.values)[0] if self.found else None
+
+    @functools.cached_property
+    def params(self) -> dict[str, Any]:
+        """The variables by name, as the objective was given them."""
+        return self.study.space.params(self.values)[0] if self.found else {}
+
+    @functools.cached_property
+    def outputs(self) -> dict[str, Any]:
+        if not self.found:
+            return {}
+        outputs = first_row(outputs_of(self.row))
+        return outputs | {
+            name: as_number(outputs[name]) for name in self.study.goal.objectives & outputs.keys()
+        }
+
+    @functools.cached_property
+    def evaluations(self) -> pa.Table:
+        """A row for each evaluation, by id. Rows taken from `history` are not among them."""
+        return for_users(self.by_id())
+
+    @functools.cached_property
+    def scenarios(self) -> pa.Table | None:
+        """With scenarios: a row for each scenario of the best design."""
+        return scenario_table(self.study, self.design_rows) if self.study.scenarios and self.found else None
+
+    @functools.cached_property
+    def pareto(self) -> pa.Table | None:
+        """With several objectives: the feasible rows that no other dominates, best in the first on top."""
+        if len(self.study.goal.objectives) == 1:
+            return None
+        ids, outcomes = self.standing.front or ledger_of(self.study, self.trusted_rows()).best.feasible()
+        rows = rows_of_designs(self.log, self.standing, ids)
+        front = ranked_rows(self.study, rows, ids, outcomes).select(self.log.empty_table().column_names)
+        has_past = bool(self.log.provenance.sources)
+        return for_users(front.append_column("confirmed", pa.array(ids >= 0)) if has_past else front)
+
+    @functools.cached_property
+    def samples_never_differ(self) -> bool:
+        return samples_never_differ(self.study.goal, self.samples())
+
+    def samples(self) -> Iterator[Sample]:
+        return samples_in(self.study, (table.filter(~pc.field("stale")) for table in self.tables()))
+
+    @property
+    def study(self) -> Study:
+        return self.log.study
+
+    @functools.cached_property
+    def row(self) -> pa.Table:
+        return ranked_rows(self.study, self.design_rows, np.array([self.id]), self.standing.outcome[None])
+
+    @functools.cached_property
+    def design_rows(self) -> pa.Table:
+        return self.log.curves.restored(rows_of_designs(self.log, self.standing, np.array([self.id])))
+
+    @functools.cached_property
+    def values(self) -> Array:
+        return values_of(self.row, self.study.space)
+
+    def tables(self) -> Iterator[pa.Table]:
+        """The run's own rows in pieces, in the order recorded, up to this result's `nfev`."""
+        left = self.nfev
+        for table in self.log.tables():
+            if left > 0:
+                yield table.slice(0, left)
+            left -= len(table)
+        if left > 0:
+            raise RaypsoError(f"{self.run_dir} no longer holds this result's {self.nfev} evaluations")
+
+    def by_id(self) -> pa.Table:
+        table = concatenate(list(self.tables()) or [self.log.empty_table()])
+        ids = table["id"].to_numpy()
+        return table if (ids[:-1] < ids[1:]).all() else table.take(ids.argsort())
+
+    def trusted_rows(self) -> Iterator[pa.Table]:
+        """The rows that can win: past ones first, then the run's own that are not stale."""
+        return self.log.candidates(self.nfev)
+
+    def designs(self) -> Iterator[pa.Table]:
+        """Those, with a row for each design. Only a `verified` one can be the best."""
+        if self.study.scenarios:
+            return design_tables(self.study, self.trusted_rows())
+        return (table.append_column("verified", [np.ones(len(table), bool)]) for table in self.trusted_rows())
+
+    def detached(self) -> "Findings":
+        """Read the rows into memory now, as the run directory may go. A large journal stays on disk."""
+        if self.run_dir and self.log.bytes_on_disk() <= _EAGER_BYTES:
+            self.log = LogCopy(self.log)
+        elif self.run_dir:
+            for name in ("message", "warnings", "x", "outputs", "scenarios", "pareto"):
+                getattr(self, name)
+        return self
+
+    @functools.cached_property
+    def design_tables(self) -> list[Table]:
+        """The best design, as it is shown."""
+        if not self.found:
+            return []
+        return design.design_tables(self.study, self.row, self.design_rows if self.study.scenarios else None)
+
+    def as_html(self) -> str:
+        front = [design.trade_offs(self.study, self.pareto, "Pareto front")] if self.pareto else []
+        return design.result_html(self.progress, self.message, self.warnings, self.design_tables + front)

@@ -1,0 +1,1 @@
+"""The templates and the style that the report and the live page share."""

@@ -1,0 +1,1 @@
+"""One HTML page about a run or comparing several, and its figures."""

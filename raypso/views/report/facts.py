@@ -1,0 +1,128 @@
+"""The report's tables about a run as a whole, and about how runs differ."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from raypso.algorithms.ordering import order
+from raypso.store.manifest import recorded_settings
+from raypso.study.study import Study
+from raypso.text.showing import duration, shown
+from raypso.views import verification
+from raypso.views.curves import PAST
+from raypso.views.display.tables import Row, Table
+from raypso.views.findings import Findings
+from raypso.views.report.run_summary import RunSummary
+
+_MOST_SETTINGS = 100
+_SETTING_CHARACTERS = 200
+_CHECKSUM_CHARACTERS = 8
+
+
+def best_value(result: Findings) -> str:
+    if not result.params:
+        return "none"
+    goal = result.study.goal
+    return shown(result.fun, goal.unit(goal.objectives[0])) + " (infeasible)" * (not result.feasible)
+
+
+def origin(result: Findings) -> str:
+    """Where the best design came from, and what `raypso verify` found."""
+    name = name_of(result.study, result.id)
+    if scenarios := result.study.scenarios:
+        name += f", simulated in all {len(scenarios):,} scenarios"
+    elif result.id < 0:
+        name += f", from {result.row['source'][0].as_py()}"
+    return f"{name}. {verification.sentence(result)}".rstrip()
+
+
+def warnings(result: Findings) -> list[str]:
+    """What the run is waiting for, what to know before trusting it, and the faults of the machines so far."""
+    now = result.progress
+    waiting = now.notice if now.state == "running" else ""
+    refuted = "" if verification.verdict(result).get("feasible", True) else verification.sentence(result)
+    return [*filter(None, [waiting, refuted]), *result.warnings, *now.incidents]
+
+
+def name_of(study: Study, number: int) -> str:
+    kind = "design" if study.scenarios else "evaluation"
+    return f"A past {kind}" if number < 0 else f"{kind.capitalize()} {number}"
+
+
+def overview(run: RunSummary) -> dict[str, str]:
+    """A run's headline figures by name. One that does not apply to the run is empty."""
+    result, settings, seconds = run.result, run.study.settings, run.timeline.seconds
+    method = settings.algorithm.name
+    if rules := settings.islands:
+        names = ", ".join(dict.fromkeys(method.name for method in rules.algorithms))
+        method = f"{names or method} on {rules.count} islands"
+    past = (run.designs.row == PAST).sum()
+    return {
+        "Best": best_value(result),
+        "Designs on the front": "" if result.pareto is None else f"{len(result.pareto):,}",
+        "Evaluations": f"{run.count:,}",
+        "Designs": f"{len(run.designs.row) - past:,}" if run.study.scenarios else "",
+        "Past designs": f"{past:,}" if result.log.provenance.sources else "",
+        "Stale": f"{run.stale:,}" if run.stale else "",
+        "Failed": f"{run.failed.sum():,}",
+        "Wall time": duration(seconds) if seconds >= 60 else f"{round(seconds, 3):.3g} s",
+        "Workers": str(run.timeline.workers),
+        "Utilisation": f"{run.timeline.utilisation:.0%}",
+        "Algorithm": f"{method}, {settings.run.mode}",
+        "Seed": str(result.seed),
+    }
+
+
+def islands(run: RunSummary) -> Table:
+    rules, goal, rows = run.study.settings.islands, run.study.goal, []
+    methods = rules.algorithms if rules and rules.algorithms else [run.study.settings.algorithm]
+    designs = run.designs.take(run.designs.verified & ~run.designs.failed)
+    for island in range(rules.count if rules else 0):
+        outcomes, mine = designs.of_island(island).outcome, run.island == island
+        top = outcomes[order(outcomes)[:1]]
+        best = shown(top[0, 1] * goal.signs[0], goal.unit(goal.objectives[0])) if len(top) else "none"
+        counts = f"{mine.sum():,}", f"{(mine & run.failed).sum():,}"
+        cells = [str(island), methods[island % len(methods)].name, *counts, best]
+        rows.append(Row(cells, "infeasible" if top[:, 0].any() else "", "bad"))
+    return Table("", ["Island", "Algorithm", "Evaluations", "Failed", f"Best {goal.objectives[0]}"], rows)
+
+
+def differences(runs: list[RunSummary]) -> Table:
+    """The settings and the input files that are not the same in all of these runs."""
+    each = [dict(_flattened(recorded_settings(run.study))) | _inputs(run) for run in runs]
+    rows = []
+    for key in sorted({key for settings in each for key in settings}):
+        values = [settings.get(key) for settings in each]
+        if any(value != values[0] for value in values):
+            rows.append(Row([key, *(_setting_text(key, *pair) for pair in zip(values, runs, strict=True))]))
+    more = f"And {len(rows) - _MOST_SETTINGS:,} more." if rows[_MOST_SETTINGS:] else ""
+    return Table("", ["Setting", *(run.name for run in runs)], rows[:_MOST_SETTINGS], more)
+
+
+def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        for index, item in enumerate(value):
+            yield from _flattened(item, f"{key}[{index}]")
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            yield from _flattened(item, f"{key}.{name}".removeprefix("."))
+    elif value not in ("", []):
+        yield key, value
+
+
+def _inputs(run: RunSummary) -> dict[str, str]:
+    versions = run.result.log.provenance.versions
+    checksums = versions[-1].checksums if versions else {}
+    return {f"checksum of {name}": text[-_CHECKSUM_CHARACTERS:] for name, text in checksums.items() if text}
+
+
+def _setting_text(key: str, value: Any, run: RunSummary) -> str:
+    (table, _, rest), unit = key.partition("."), ""
+    name, _, field = rest.rpartition(".")
+    if value is None:
+        return "not set"
+    if table == "constraints" and field != "unit":
+        unit = run.study.goal.unit(name)
+    elif table == "variables" and field in ("low", "high", "step"):
+        unit = run.study.space.variables[name].unit
+    text = shown(value, unit, digits=15)
+    return text if len(text) <= _SETTING_CHARACTERS else f"{text[:_SETTING_CHARACTERS]}…"

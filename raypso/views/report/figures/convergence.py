@@ -1,0 +1,88 @@
+"""How a run went: convergence, constraint violation, diversity and islands."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from raypso.algorithms.ordering import Array
+from raypso.views.curves import Curve, Designs, achieved, least_violation
+from raypso.views.report.figures import style
+from raypso.views.report.run_summary import RunSummary
+
+_NAMED_ISLANDS = 20
+_FEW = 10  # designs: if one of the first is feasible, the violation is not drawn
+
+
+def convergence(runs: list[RunSummary]) -> Figure | None:
+    if not any(run.designs.feasible.any() for run in runs):
+        return None
+    figure, (by_count, by_time) = style.panels(2, 2, 3, sharey=True)
+    unit, time_label = style.time_unit(max(run.timeline.seconds for run in runs))
+    curves = [_achieved(run, run.designs, runs) for run in runs]
+    for index, (run, (counts, y)) in enumerate(zip(runs, curves, strict=True)):
+        seconds = np.maximum.accumulate(np.r_[0, run.timeline.finished])[counts]
+        name = style.literal(run.name) + ("" if len(counts) else " (nothing feasible)")
+        for axes, x in ((by_count, counts), (by_time, seconds / unit)):
+            axes.plot(x, y, label=name if runs[1:] else None, **_steps(index))
+    for index, count in enumerate([] if runs[1:] else runs[0].edits):
+        by_count.axvline(count, color=style.RED, linestyle=":", label=None if index else "inputs edited")
+    by_time.set_xlabel(time_label)
+    by_time.set_xlim(left=0)
+    style.count_evaluations(by_count)
+    style.fit_scale(by_count, (y for _, y in curves))
+    style.label(by_count.yaxis, *_achievement(runs))
+    style.legend(figure, by_count)
+    return figure
+
+
+def violation(runs: list[RunSummary]) -> Figure | None:
+    judged = [run.designs.in_order(run.designs.verified) for run in runs]
+    if all(designs.feasible[:_FEW].any() or designs.failed.all() for designs in judged):
+        return None
+    lines = [(style.literal(run.name), *least_violation(run.designs, run.count)) for run in runs]
+    return _by_evaluations(lines, "least violation")
+
+
+def diversity(runs: list[RunSummary]) -> Figure | None:
+    if not any(len(run.diversity[0]) > 1 for run in runs):
+        return None
+    return _by_evaluations([(style.literal(run.name), *run.diversity) for run in runs], "spread")
+
+
+def islands(run: RunSummary) -> Figure | None:
+    if not (run.study.settings.islands and run.designs.feasible.any()):
+        return None
+    own = [run.designs.of_island(island) for island in range(run.study.settings.islands.count)]
+    lines = [(f"island {island}", *_achieved(run, designs, [run])) for island, designs in enumerate(own)]
+    return _by_evaluations(lines, *_achievement([run]))
+
+
+def shared_reference(runs: list[RunSummary]) -> Array:
+    """The worst feasible value of each objective."""
+    return np.max([run.designs.worst_feasible() for run in runs], axis=0)
+
+
+def _by_evaluations(lines: list[tuple[str, Array, Array]], label: str, unit: str = "") -> Figure:
+    figure, (axes,) = style.panels(1, 1, 2.3)
+    for index, (name, x, y) in enumerate(lines):
+        axes.plot(x, y.clip(max=style.LARGEST), label=name, **_steps(index))
+    style.count_evaluations(axes)
+    style.fit_scale(axes, (y for *_, y in lines))
+    style.label(axes.yaxis, label, unit)
+    if 1 < len(lines) <= _NAMED_ISLANDS:
+        style.legend(figure, axes)
+    return figure
+
+
+def _steps(index: int) -> dict:
+    return {"drawstyle": "steps-post", "color": style.colour(index), "marker": ".", "markevery": [-1]}
+
+
+def _achievement(runs: list[RunSummary]) -> tuple[str, str]:
+    """What the curves show, and its unit."""
+    name, unit = style.objective(runs, 0)
+    return ("hypervolume", "") if runs[0].study.goal.objectives[1:] else (f"best {name}", unit)
+
+
+def _achieved(run: RunSummary, designs: Designs, runs: list[RunSummary]) -> Curve:
+    counts, y = achieved(designs, run.count, run.study.goal.signs[0], shared_reference(runs))
+    return counts, y.clip(-style.LARGEST, style.LARGEST)

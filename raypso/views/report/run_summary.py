@@ -1,0 +1,147 @@
+"""A run, read once and reduced to what the report shows."""
+
+import functools
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from raypso.algorithms.ordering import Array, failed
+from raypso.store.columns import matrix, values_of
+from raypso.study.space import Space
+from raypso.views import verification
+from raypso.views.curves import PAST, Designs
+from raypso.views.display.design import evenly
+from raypso.views.failure_causes import Causes
+from raypso.views.findings import Findings
+from raypso.views.report.timeline import Timeline
+
+SAMPLE = 2000  # designs in a scatter plot
+PANELS = 40  # elements of variables that are plotted
+_WINDOWS = 300  # at which diversity is shown
+_WINDOW_DESIGNS = 8, 100  # the fewest and the most in one
+_UNIFORM_SPREAD = 12**-0.5  # the standard deviation of a coordinate that is even in [0, 1]
+
+
+class Element(NamedTuple):
+    """One number of one variable."""
+
+    column: int  # in a row of values
+    name: str
+    variable: str
+
+
+class RunSummary:
+    """`count`, `failed`, `island` and `timeline` are of the run's own evaluations, stale ones included.
+
+    `sample` is an even part of `designs`, and `sample_values` has its plotted elements.
+    """
+
+    def __init__(self, result: Findings, name: str) -> None:
+        self.result, self.name = result, name
+        self.study = result.study
+        self.count = result.nfev
+        self.elements, self.unplotted = _plotted(self.study.space)
+        self.causes = Causes()
+        self._empty = result.log.empty_table()
+        self._read_designs(self._read_evaluations())
+
+    @functools.cached_property
+    def front(self) -> pa.Table:
+        """The Pareto front's rows, or an even sample of them."""
+        front = self.result.pareto or self._empty
+        return front.take(evenly(len(front), SAMPLE))
+
+    @functools.cached_property
+    def fresh_samples(self) -> Findings | None:
+        return verification.fresh_samples(self.result)
+
+    @property
+    def edits(self) -> list[int]:
+        """The numbers of evaluations after which an edit of the inputs changed the model."""
+        versions = self.result.log.provenance.versions
+        return [new.row for old, new in pairwise(versions) if new.model != old.model]
+
+    def plotted_values(self, table: pa.Table) -> Array:
+        """The values of the plotted elements, with NaN where a variable is switched off."""
+        space = self.study.space
+        values = values_of(table, space)
+        return np.where(space.active(values), values, np.nan)[
+            :, [element.column for element in self.elements]
+        ]
+
+    def _read_evaluations(self) -> Array:
+        """Read the timeline, the diversity and the failures. Returns the evaluations' ids."""
+        workers: dict[str, int] = {}
+        diversity, pieces = _Diversity(self.study.settings.algorithm.particles or 0), []
+        for table in chain([self._empty], self.result.tables()):
+            names = table["worker"].combine_chunks().dictionary_encode()
+            codes = np.array([workers.setdefault(w, len(workers)) for w in names.dictionary.to_pylist()], int)
+            # Copies, since a view would hold on to the whole segment.
+            columns = [
+                table[name].to_numpy().copy() for name in ("id", "island", "started", "finished", "stale")
+            ]
+            pieces.append((codes[names.indices.to_numpy()], failed(matrix(table, "outcome")), *columns))
+            diversity.add(table)
+            self.causes.add(table)
+        worker, self.failed, ids, self.island, *times, stale = map(np.concatenate, zip(*pieces, strict=True))
+        self.timeline = Timeline(list(workers), worker, *times)
+        self.diversity, self.stale = diversity.curve(), int(stale.sum())
+        return ids
+
+    def _read_designs(self, ids: Array) -> None:
+        row_of_id = np.zeros(ids.max(initial=0) + 1, int)
+        row_of_id[ids] = np.arange(len(ids))
+        pieces, count, stride = [], 0, 1
+        sampled, values = np.empty(0, int), self.plotted_values(self._empty)
+        for table in chain([self._empty], self.result.designs()):
+            id = table["id"].to_numpy()
+            row = np.where(id < 0, PAST, row_of_id[id.clip(0)])
+            pieces.append(Designs.of(table, row, len(self.study.goal.objectives)))
+            while (count + len(table)) / stride > 2 * SAMPLE:  # their number is not known beforehand
+                stride *= 2
+            new, kept = np.arange(-count % stride, len(table), stride), sampled % stride == 0
+            sampled = np.concatenate((sampled[kept], count + new))
+            values = np.concatenate((values[kept], self.plotted_values(table.take(new))))
+            count += len(table)
+        self.designs, chosen = Designs.joined(pieces), evenly(len(sampled), SAMPLE)
+        self.sample, self.sample_values = self.designs.take(sampled[chosen]), values[chosen]
+
+
+def _plotted(space: Space) -> tuple[list[Element], int]:
+    """The first elements of every variable that varies and is not an order, and how many are left out."""
+    columns, ranked = space.columns, []
+    for name, span in space.spans.items():
+        varying = [index for index in range(span.start, span.stop) if space.low[index] < space.high[index]]
+        if space.variables[name].kind != "permutation":
+            ranked += [(rank, Element(index, columns[index], name)) for rank, index in enumerate(varying)]
+    return sorted(element for _, element in sorted(ranked)[:PANELS]), max(0, len(ranked) - PANELS)
+
+
+class _Diversity:
+    """The spread of each window of about a generation of consecutive designs."""
+
+    def __init__(self, particles: int) -> None:
+        self._size = int(np.clip(particles, *_WINDOW_DESIGNS))
+        self._held: list[Array] = []
+        self._count, self._newest = 0, -1
+        self._ends: list[int] = []
+        self._spreads: list[float] = []
+
+    def add(self, table: pa.Table) -> None:
+        rows = np.arange(len(table))
+        if "design" in table.column_names:  # each design once, at its first row
+            newest = np.maximum.accumulate(np.r_[self._newest, table["design"].to_numpy()])
+            rows, self._newest = np.flatnonzero(np.diff(newest)), newest[-1]
+        x = np.concatenate([*self._held, matrix(table, "position")[rows]])
+        whole, held = len(x) - len(x) % self._size, len(x) - len(rows)
+        windows = x[:whole].reshape(-1, self._size, x.shape[1])
+        self._spreads += np.sqrt(windows.var(axis=1, ddof=1).mean(axis=1)).tolist()
+        self._ends += (self._count + 1 + rows[self._size - 1 - held :: self._size]).tolist()
+        self._held, self._count = [x[whole:]], self._count + len(table)
+
+    def curve(self) -> tuple[Array, Array]:
+        """Evaluations, and the spread as a share of that of uniform random points."""
+        shown = evenly(len(self._ends), _WINDOWS)
+        return np.array(self._ends, int)[shown], np.array(self._spreads)[shown] / _UNIFORM_SPREAD
