@@ -24,7 +24,7 @@ _BAD_FORMULA = re.compile(r"^Error: (?:RHS|Can't evaluate) \"(.*)\".*", re.MULTI
 _WINDOW = re.compile(
     r"^(\S+) *= +0\.0+e\+00 +(?:from= *(\S+) +to= *(\S+)|(?:at|with)= *0\.0+e\+00) *$", re.MULTILINE
 )
-_CONTROL = re.compile(r"^\s*\.control\b(.*?)^\s*\.endc\b", re.MULTILINE | re.DOTALL)
+_CONTROL = re.compile(r"^[ \t]*\.control\b(.*?)^[ \t]*\.endc\b", re.MULTILINE | re.DOTALL)
 _CARD = re.compile(r"^\s*\.meas(?:ure)?\s+\w+\s+(\S+)(.*)", re.MULTILINE)
 _SETS = re.compile(r"(?:let|set)\s+([^\s=\[]+)[^=]*=(.*)|meas\s+\w+\s+(\S+)(.*)|echo\s+\"?([^\s=]+)\s*=(.*)")
 _OPENS = re.compile(r"(?:if|while|dowhile|foreach|repeat)\b(.*)")

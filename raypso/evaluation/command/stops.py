@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 CAUSE = "the netlist's `stop` ended the analysis before the end of its window"
 
-_STOP = re.compile(r"^\s*stop\s+(?:when|after)\b(.*)", re.IGNORECASE | re.MULTILINE)
+_STOP = re.compile(r"^[ \t]*stop\s+(?:when|after)\b(.*)", re.IGNORECASE | re.MULTILINE)
 _ANALYSIS = re.compile(r"(tran|ac|dc|noise|op|run|setplot|fft|spec|psd)\b\s*\S*\s*(\S*)")
-_TRAN_CARD = re.compile(r"^\s*\.tran\s+\S+\s+(\d\S*)", re.IGNORECASE | re.MULTILINE)
+_TRAN_CARD = re.compile(r"^[ \t]*\.tran\s+\S+\s+(\d\S*)", re.IGNORECASE | re.MULTILINE)
 # Other measures, such as `when`, fail by themselves if the analysis ends too soon.
 _OVER_A_WINDOW = re.compile(r"(?:avg|rms|pp|integ\w*|m(?:in|ax)(?:_at)?)\s|.*=\s*last\b")
 _MEASURE = re.compile(r"meas(?:ure)?\s+(\w+)\s+(\S+)\s+(.*)")
