@@ -26,6 +26,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 LOADS = [{"load": 0.0, "weight": 2}, {"load": 1.0, "weight": 1}, {"load": -0.6, "weight": 1}]
 SAMPLES = {"random": {"drift": {"low": -0.1, "high": 0.1}}, "samples": 4, "yield": 0.75}
 NOISE = 0.01
+MASK = {"over": "time", "min": [[0, 0], [1, 0]]}
 
 # A case takes one feature from each line, with the settings that it adds. "" is none.
 FEATURES = [
@@ -40,6 +41,7 @@ FEATURES = [
     {"": {}, "front": {"output": ["cost", "loss"]}},
     {"": {}, "rule": {"rules": ["x + y >= 0.9"]}},
     {"": {}, "failures": {}},
+    {"": {}, "mask": {"constraints": {"margin": {"min": -9}, "wave": MASK}}},  # it takes the limit's place
     {"": {}, "killed": {}, "extended": {}},
     {"": {}, "retry": {}},
     {"async": {"mode": "async"}, "sync": {"mode": "sync"}},
@@ -107,6 +109,9 @@ def simulate(p):
         outputs["margin"] += 0.2
     for name in ("cost", "loss"):
         outputs[name] += BENCH["rng"].gauss(0, BENCH["noise"])
+    if BENCH["curves"]:  # it dips to the margin, at a time and in a number of points that vary
+        time = np.linspace(0, 1, 3 if BENCH["curves"] == "alike" else 3 + int(9 * p["y"]))
+        outputs |= {"time": time, "wave": outputs["margin"] + np.abs(time - time[1])}
     return outputs
 
 
@@ -141,6 +146,7 @@ def optimise(case, seed, folder):
     objective = simulate_many if "vectorized" in case else simulate
     BENCH.update(calls=[], folder=folder, kill_at=None, rng=random.Random(seed))
     BENCH.update(failing="failures" in case, lying="lies" in case, noise=NOISE * ("noise" in case))
+    BENCH["curves"] = "mask" in case and ("alike" if "vectorized" in case else "varying")
 
     def minimize(name, **changes):
         return raypso.minimize(objective, VARIABLES, workers=0, run_dir=folder / name, **settings | changes)
@@ -207,6 +213,10 @@ def expect(request, run):
 
 def point(params):
     return float(params["x"]), float(params["y"])
+
+
+def scalars(outputs):
+    return {name: value for name, value in outputs.items() if not isinstance(value, list)}
 
 
 def objectives(case):
@@ -276,7 +286,9 @@ def test_the_rows_are_what_the_simulator_gave_and_none_was_paid_for_twice(run):
     for row in good:
         given = row["params"] | scenarios[row.get("scenario")]
         assert given in run.calls
-        assert row["outputs"] == pytest.approx(truth(given), abs=5 * NOISE if "noise" in run.case else 1e-12)
+        assert scalars(row["outputs"]) == pytest.approx(
+            truth(given), abs=5 * NOISE if "noise" in run.case else 1e-12
+        )
     if "rule" in run.case:
         assert all(call["x"] + call["y"] >= 0.9 - 1e-9 for call in run.calls)
     if not run.case & {"noise", "vectorized"}:  # neither is looked up in the cache
@@ -303,7 +315,7 @@ def test_simulating_the_reported_design_gives_the_reported_values(run, expect):
     outputs = {name: truth(result.params | values) for name, values in scenarios.items()}
     for name, row in zip(scenarios, result.scenarios.to_pylist() if result.scenarios else (), strict=False):
         if row["status"] == "ok":
-            assert row["outputs"] == pytest.approx(outputs[name], abs=tolerance)
+            assert scalars(row["outputs"]) == pytest.approx(outputs[name], abs=tolerance)
         else:
             assert run.case >= {"yield", "failures"}
             outputs[name] = None
@@ -376,6 +388,7 @@ def test_the_report_agrees(run, expect):
 
 def test_explain_agrees(run, expect):
     expect("explain", "yield")
+    expect("explain", "noise")
     why = raypso.explain(run.result)
     assert "margin" in str(why) and json.loads(json.dumps(why, allow_nan=False)) == why
     assert why["constraints"]["margin"]["met"] > 0 and not why["conflict"]
