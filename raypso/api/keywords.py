@@ -23,7 +23,7 @@ KEYS = {
     **{key: f"problem.{key}" for key in ("rules", "files", "noisy", "vectorized", "minimize", "maximize")},
     **{
         key: key
-        for key in ("constraints", "derived", "units", "scenarios", "algorithm", "islands", "cluster")
+        for key in ("constraints", "derived", "fit", "units", "scenarios", "algorithm", "islands", "cluster")
     },
     "particles": "algorithm.particles",
 }

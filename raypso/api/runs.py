@@ -30,7 +30,7 @@ def minimize(
     objective: Callable[..., Any],
     variables: Any,
     *,
-    output: str | list[str] = "value",
+    output: str | list[str] | None = None,
     args: Arguments = None,
     run_dir: str | Path | None = None,
     callback: Callback | None = None,
@@ -43,11 +43,12 @@ def minimize(
         result = raypso.minimize(lambda x: (x**2).sum(), [(-5, 5)] * 10, max_evals=1000)
 
     `variables` is (low, high) pairs, and the objective takes a NumPy vector; or a dict as in a study's
-    [variables], and it takes a dict. `settings` are a study's keys: `constraints`, `algorithm`,
+    [variables], and it takes a dict. `settings` are a study's keys: `constraints`, `fit`, `algorithm`,
     `particles`, `islands`, `noisy`, `vectorized` and those of [run]. `callback` is given the `Result` so
     far after each generation, and stops the run by returning True. Progress is shown in a notebook and on
     a terminal; `progress=False` turns that off, and True shows it in a log too.
     """
+    output = output or (None if settings.get("fit") else "value")
     study = study_of(_callable(objective), variables, {"minimize": output} | settings, args)
     return _run(study, run_dir, address, callback, progress, new=True)
 

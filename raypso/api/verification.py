@@ -121,7 +121,8 @@ def _study_of(recorded: Study, params: Mapping[str, Any], overrides: Mapping[str
     same_list = not {"scenarios", "scenarios.list"} & overrides.keys()
     entries = recorded.scenarios.listed if recorded.scenarios and same_list else None
     source: dict[str, Any] = {"file": recorded.file, "document": recorded.document, "vector": recorded.vector}
-    study = resolve_study(settings, recorded.folder, listed=entries, **source)
+    measured = None if any(key.split(".")[0] == "fit" for key in overrides) else recorded.measured
+    study = resolve_study(settings, recorded.folder, listed=entries, measured=measured, **source)
     space = study.space
     searched = [name for name, span in space.spans.items() if space.free[span].any() and name in params]
     guess = encode(space, {name: params[name] for name in searched}, "the best design")

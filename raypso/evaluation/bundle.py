@@ -96,6 +96,7 @@ def _named(study: Study) -> Iterator[str]:
         *(argument for step in problem.commands for argument in step.command),
         settings.run.x0,
         settings.scenarios and settings.scenarios.listed,
+        *(fit.data for fit in settings.fit.values()),
     ]
     names = [name for name in map(_relative, perhaps_files) if os.path.isfile(study.folder / name)]  # noqa: PTH113
     for pattern in filter(None, map(_relative, [*problem.templates, *problem.files])):

@@ -32,6 +32,7 @@ def write_manifest(root: Path, study: Study, provenance: Provenance) -> None:
         "study": recorded_settings(study),
         "guesses": study.guesses.tolist(),
         "scenarios": study.scenarios.listed if study.scenarios else None,
+        "measured": study.measured,
         "vector": study.vector,
         "default_swarm": study.default_swarm,
         "source": {
@@ -66,6 +67,7 @@ def read_manifest(root: Path) -> Study:
             default_swarm=manifest["default_swarm"],
             guesses=np.array(manifest["guesses"], float),
             listed=manifest.get("scenarios"),
+            measured=manifest.get("measured"),
         )
 
 

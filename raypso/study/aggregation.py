@@ -81,5 +81,7 @@ class Aggregation:
         if not whole:
             return -np.inf
         weights = weights if (weights := self.scenarios.weights(indices)).any() else np.ones(len(values))
+        if mode == "sum":  # rows without a value count as average ones, so that a failure is no gain
+            return (values * weights[:, None]).sum(axis=0) * (self.scenarios.total_weight / weights.sum())
         # Relative to the first, so that the mean of equal values is exact.
         return values[0] + ((values - values[0]) * weights[:, None]).sum(axis=0) / weights.sum()

@@ -1,5 +1,6 @@
 """What may change when a run resumes: the budget and the workers, but not the problem or the search."""
 
+import dataclasses
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 from raypso.errors import InputError
 from raypso.study import limits
+from raypso.study.fit.residuals import measurements_of
 from raypso.study.loading import override, rule_functions, validate
 from raypso.study.resolution import resolve_study
 from raypso.study.scenarios_file import read_scenarios
@@ -66,17 +68,31 @@ def amended(study: Study, file: Path | None, overrides: Mapping[str, Any]) -> St
     on_disk = isinstance(listed, str) and (folder / listed).is_file() and read_scenarios(folder / listed)
     if study.scenarios and on_disk and on_disk != study.scenarios.listed:
         raise _changed(f"scenarios.list: {listed} has changed")
+    for name in edited_data(dataclasses.replace(study, settings=settings, folder=folder)):
+        raise StudyChanged(
+            f"fit.{name}.data: {settings.fit[name].data} has changed since the run began. Put it back, or "
+            "start a new run with --from this one, which compares its simulations with the new data."
+        )
     return resolve_study(
         settings,
         folder,
         study.guesses,
         study.scenarios.listed if study.scenarios else None,
+        study.measured,
         file=file,
         document=document,
         vector=study.vector,
         default_swarm=study.default_swarm,
         rule_functions=rule_functions(overrides),
     )
+
+
+def edited_data(study: Study) -> Iterator[str]:
+    """The fits whose file is still there, but no longer gives the measurements that the study holds."""
+    for name, measured in study.measured.items():
+        is_there = isinstance(data := study.settings.fit[name].data, str) and (study.folder / data).is_file()
+        if is_there and measurements_of(name, study.settings, study.folder, study.scenarios) != measured:
+            yield name
 
 
 def refuse_changes(before: Settings, after: Settings) -> None:

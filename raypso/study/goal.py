@@ -11,6 +11,8 @@ from raypso.algorithms.ordering import Array, violation
 from raypso.errors import Cause, EvaluationError, Failure, suggest
 from raypso.study.complex_parts import REAL, is_complex
 from raypso.study.constraints import Margin, Side, is_wildcard, matches, unit_of
+from raypso.study.fit.residuals import Fit, fit_formulas
+from raypso.study.fit.settings import RESIDUALS
 from raypso.study.formula import Formula, FormulaError
 from raypso.study.formula_checks import derived_formulas
 from raypso.study.labels import element_names
@@ -37,13 +39,17 @@ class _Unusable(EvaluationError):
 class Goal:
     """An outcome is a row of: the total violation, each objective as minimised, and each side's excess."""
 
-    def __init__(self, settings: Settings, scenario_values: Collection[str] = ()) -> None:
-        problem = settings.problem
+    def __init__(
+        self, settings: Settings, scenario_values: Collection[str] = (), fits: Sequence[Fit] = ()
+    ) -> None:
+        problem, masks = settings.problem, settings.mask_formulas()
+        self.fits = fits
         self.objectives = problem.minimize + problem.maximize
         self.signs = [1] * len(problem.minimize) + [-1] * len(problem.maximize)
-        self.derived = derived_formulas(
-            settings.derived, settings.variables, masks := settings.mask_formulas()
-        )
+        self.derived = derived_formulas(settings.derived, settings.variables, masks | fit_formulas(fits))
+        # The derived outputs that compare a curve, each with the setting that asks for it.
+        self._comparisons = {name: f"constraints.{name.removesuffix(MARGIN)}" for name in masks}
+        self._comparisons |= {fit.name + RESIDUALS: f"fit.{fit.name}" for fit in fits}
         for name in [*self.objectives, *settings.constraints]:  # a computed variable may be judged too
             if name in settings.variables and settings.variables[name].expr:
                 self.derived[name] = Formula(f"`{name}`")
@@ -64,9 +70,9 @@ class Goal:
             for read in sorted(f.names - self._given)
         }
         keys |= {
-            read: f"constraints.{name.removesuffix(MARGIN)}"
-            for name in masks
-            for read in masks[name].names - self._given
+            read: key
+            for name, key in self._comparisons.items()
+            for read in self.derived[name].names - self._given
         }
         keys |= {key: f"constraints.{key}" for key in settings.constraints if not is_wildcard(key)}
         keys |= dict.fromkeys(problem.minimize, "problem.minimize")
@@ -278,6 +284,9 @@ class Goal:
             return _Unusable(f"{name} is complex. Judge its abs(), db() or real(), in [derived]")
         if name in self.derived:
             if isinstance(value, str):
+                for read in sorted((self.derived[name].names | {name}) & self._comparisons.keys()):
+                    if isinstance(outputs[read], str) and read not in self._masks:
+                        return _Unusable(f"{self._comparisons[read]}: {outputs[read]}")
                 table = "variables" if name in self._given else "derived"
                 return _Unusable(value if name in self._masks else f"{table}.{name}: {value}")
             for read in sorted(self.derived[name].names - self._given):

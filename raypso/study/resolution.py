@@ -1,5 +1,6 @@
 """From validated settings to a `Study`. Its files are read, and its parts checked against each other."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from raypso.algorithms.ordering import Array
 from raypso.errors import InputError
 from raypso.study import limits
+from raypso.study.fit.measurements import Measurements
+from raypso.study.fit.residuals import resolve_fits
 from raypso.study.formula_checks import check_scenario_values
 from raypso.study.goal import Goal
 from raypso.study.guesses import encode
@@ -24,14 +27,20 @@ def resolve_study(
     folder: Path,
     guesses: Array | None = None,
     listed: list[dict[str, Any]] | None = None,
+    measured: Mapping[str, Measurements] | None = None,
     **fields: Any,
 ) -> Study:
     """`fields` are the other fields of `Study`.
 
-    A run's recorded `guesses` and `listed` scenarios stand in for the files, which may have gone.
+    A run's recorded `guesses`, `listed` scenarios and `measured` data stand in for their files,
+    which may have gone.
     """
     space, scenarios = Space(settings.variables), _scenarios(settings, folder, listed)
-    goal = Goal(settings, scenarios.value_names if scenarios else ())
+    fits = resolve_fits(settings, folder, scenarios, measured)
+    try:
+        goal = Goal(settings, scenarios.value_names if scenarios else (), fits)
+    except ValueError as error:  # a cycle through a fit
+        raise InputError(str(error)) from None
     study = Study(settings, space, goal, scenarios, None, np.empty(0), folder, **fields)
     if guesses is not None:
         return study.with_guesses(guesses)

@@ -71,7 +71,7 @@ class ScenarioSettings(Table):
     """Another number gives another draw of samples."""
     required_yield: Annotated[float, BeforeValidator(_to_share)] = Field(1.0, alias="yield")
     """The share of samples that must meet every constraint."""
-    objective: Annotated[Literal["worst", "mean", "nominal"], AnyCase] = "worst"
+    objective: Annotated[Literal["worst", "mean", "sum", "nominal"], AnyCase] = "worst"
     screen: bool = True
     """False simulates every design in every scenario."""
 
@@ -164,6 +164,10 @@ class Scenarios:
 
     def weights(self, indices: Array) -> Array:
         return self._weights[indices % self.cases // (self.cases // len(self._entries))]
+
+    @functools.cached_property
+    def total_weight(self) -> float:
+        return float(self.weights(np.arange(len(self))).sum())
 
     def _case(self, index: int) -> tuple[int, dict[str, Any]]:
         """Its entry of the list, and its point of the grid. The grid's last name runs fastest."""

@@ -24,6 +24,7 @@ from raypso.study.fields import (
     Wait,
     to_whole,
 )
+from raypso.study.fit.settings import MISFIT, RESIDUALS, FitSettings, fit_tables
 from raypso.study.formula import Formula
 from raypso.study.formula_checks import check_derived, check_rules, resolve_variables
 from raypso.study.mask import MARGIN
@@ -130,8 +131,7 @@ class Problem(Table):
             raise ValueError(
                 "the first step always runs, so it takes no when. Limit inputs by problem.rules."
             )
-        if not (names := self.minimize + self.maximize):
-            self._resolve(minimize=["value"])
+        names = self.minimize + self.maximize
         if len(set(names)) < len(names):
             raise ValueError("minimize and maximize name the same output twice. Keep one.")
         if len(names) > limits.OBJECTIVES:
@@ -245,6 +245,8 @@ class Settings(Table):
     """Further outputs, as formulas of the outputs and the variables."""
     constraints: dict[str, Constraint] = {}
     """Limits on outputs. In a key, * stands for any text."""
+    fit: dict[str, FitSettings] = {}
+    """Outputs that should match measurements. Their `misfit` is the default objective."""
     units: dict[str, str] = {}
     """The unit to show beside each output."""
     scenarios: ScenarioSettings | None = None
@@ -280,9 +282,43 @@ class Settings(Table):
         """TOML reads an output's name such as ac.gain, without quotes, as a table within a table."""
         return _dotted(table, info.field_name == "constraints") if isinstance(table, Mapping) else table
 
+    @field_validator("fit", mode="before")
+    @classmethod
+    def _dotted_fits(cls, table: Any) -> Any:
+        return dict(fit_tables(table)) if isinstance(table, Mapping) else table
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the best design is a fit's estimate."""
+        is_summed = not self.scenarios or self.scenarios.objective in ("sum", "mean")
+        return (
+            bool(self.fit) and (self.problem.minimize, self.problem.maximize) == ([MISFIT], []) and is_summed
+        )
+
+    def _resolve_fit(self) -> None:
+        for name in (MISFIT, *(name + RESIDUALS for name in self.fit)):
+            if name in self.derived or name in self.variables or name in self.fit:
+                raise ValueError(
+                    f"fit: {name} is an output of the fit, and names something else too. Rename that."
+                )
+        objectives, table = self.problem.minimize + self.problem.maximize, self.scenarios
+        if table and MISFIT in objectives and "objective" not in table.model_fields_set:
+            if objectives[1:]:
+                raise ValueError(
+                    f"scenarios.objective: {MISFIT} is a sum over the scenarios, but this key applies to "
+                    'every objective. Give it, as in objective = "mean".'
+                )
+            # Each scenario has measurements of its own, so none can stand for another.
+            screen = table.screen and "screen" in table.model_fields_set
+            self._resolve(scenarios=table.changed("objective", "sum").changed("screen", screen))
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self._resolve(variables=resolve_variables(self.variables))
+        if not (self.problem.minimize or self.problem.maximize):
+            self._resolve(problem=self.problem.changed("minimize", [MISFIT if self.fit else "value"]))
+        if self.fit:
+            self._resolve_fit()
         for key in filter(is_wildcard, self.constraints):
             if self.constraints[key].over:
                 raise ValueError(f"constraints.{key}: a mask is on one output. Name it, without * or ?")

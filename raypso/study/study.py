@@ -12,6 +12,7 @@ import numpy as np
 from raypso.algorithms.ordering import Array
 from raypso.algorithms.task import Task
 from raypso.errors import InputError
+from raypso.study.fit.measurements import Measurements
 from raypso.study.goal import Goal
 from raypso.study.rules import Rules
 from raypso.study.rules.functions import RuleFunction
@@ -73,6 +74,11 @@ class Study:
         """The names that computed variables, conditions and derived outputs read."""
         formulas = (*self.space.formulas.values(), *self.goal.derived.values())
         return {name for formula in formulas for name in formula.names}
+
+    @property
+    def measured(self) -> dict[str, Measurements]:
+        """The data of each fit that has any, as a run records it."""
+        return {fit.name: fit.measured for fit in self.goal.fits if fit.measured}
 
     @property
     def scorer(self) -> Scorer:

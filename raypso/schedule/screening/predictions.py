@@ -69,6 +69,10 @@ class Predictor:
                     found.update(zip(group[part], self._partial(group[part], reference, known), strict=True))
         return [found[trial] for trial in trials]
 
+    @property
+    def _mean_to_objective(self) -> float:
+        return self._scenarios.total_weight if self._scenarios.objective == "sum" else 1.0
+
     def _exact(self, trial: Trial) -> Prediction:
         table = trial.table()
         outcome = self._aggregation.outcome(*table[:2])
@@ -94,11 +98,13 @@ class Predictor:
         estimate = np.where(estimate > -np.inf, estimate, base)
         optimistic = np.maximum(seen, (expected - _HOPE * offsets.error).max(axis=1, initial=-np.inf))
         pessimistic = estimate.copy()
-        if self._scenarios.objective == "mean":
+        if self._scenarios.objective in ("mean", "sum"):
             means = self._offsets(trials, base, reference, [_MEAN], known)
             estimate[:, :m], margin = base[:, :m] + means.expected[:, 0, :m], _DOUBT * means.error[:, 0, :m]
             margin = np.where(margin < _HUGE, margin, 0)  # there is no model before the first check
             optimistic[:, :m], pessimistic[:, :m] = estimate[:, :m] - margin, estimate[:, :m] + margin
+            for scores in (estimate, optimistic, pessimistic):
+                scores[:, :m] *= self._mean_to_objective
 
         # A scenario is critical if it may be the worst for an objective, or the worst past a limit.
         limits = self._columns.worst(seen[:, m:]).clip(0).repeat(self._columns.widths, axis=1)
@@ -184,6 +190,7 @@ class Predictor:
         if scenario != _MEAN:
             return self._scores(np.array([trial.rows[scenario] for trial in trials]))
         means = np.array([trial.estimate for trial in trials])
+        means[:, self._aggregation.objectives] /= self._mean_to_objective
         return self._scores(np.pad(means, ((0, 0), (0, self._columns.widths.sum()))))
 
     def _scores(self, rows: Array) -> Array:

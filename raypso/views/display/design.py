@@ -28,7 +28,12 @@ _OUTPUTS = 60  # rows, at most
 _TRADE_OFFS, _FRONT_VARIABLES = 15, 6  # the designs of a front that are shown, and their variables
 _SIGNS = {1: "≤", -1: "≥"}
 _AIMS = {1: "minimised", -1: "maximised"}
-_OVER_SCENARIOS = {"worst": "at its worst", "mean": "mean over the scenarios", "nominal": "nominal"}
+_OVER_SCENARIOS = {
+    "worst": "at its worst",
+    "mean": "mean over the scenarios",
+    "sum": "sum over the scenarios",
+    "nominal": "nominal",
+}
 
 
 def design_tables(study: Study, row: pa.Table, scenario_rows: pa.Table | None = None) -> list[Table]:

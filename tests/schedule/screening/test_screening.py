@@ -259,3 +259,18 @@ def test_memory_follows_the_rows_and_not_designs_times_scenarios():
 def test_more_scenarios_than_the_limit_are_refused():
     with pytest.raises(InputError, match="1,000,000,000,000, which is past the limit of 100,000"):
         raypso.Optimizer(BOX, scenarios={"grid": {f"g{i}": list(range(10)) for i in range(12)}})
+
+
+def test_a_sum_is_screened_as_the_mean_is():
+    def loss(p):
+        return {"loss": (p["a"] - p["at"]) ** 2 + (p["b"] - 1) ** 2}
+
+    listed = [{"at": at / 8, "weight": 1 + at % 2 * 2} for at in range(8)]  # 16 in all, which rounds nothing
+    settings = {"minimize": "loss", "algorithm": "pso", "particles": 8, "max_evals": 300}
+    mean, total = (
+        solve(loss, BOX, scenarios={"list": listed, "objective": mode}, **settings)
+        for mode in ("mean", "sum")
+    )
+    assert pairs(total) == pairs(mean)
+    assert len({design for design, _ in pairs(total)}) > 2 * 300 / 8
+    assert total.fun == pytest.approx(sum(s["weight"] * loss(total.params | s)["loss"] for s in listed))

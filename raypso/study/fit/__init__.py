@@ -1,0 +1,1 @@
+"""[fit]: outputs that should match measurements."""
