@@ -1,5 +1,6 @@
 """The algorithms as the search sees them: designs come out, and trials go in by one door."""
 
+import itertools
 import math
 
 import numpy as np
@@ -67,7 +68,7 @@ class Proposals(Stateful):
 
     def observe(self, trials: Trials) -> None:
         """A trial answers the slot that waits for it, revises an earlier outcome, or comes unasked."""
-        slots = np.array([self._awaited.pop(id, -1) for id in trials.designs.ids.tolist()], int)
+        slots = np.fromiter(map(self._awaited.pop, trials.designs.ids.tolist(), itertools.repeat(-1)), int)
         answers = slots >= 0
         if not answers.all():
             self._pass_on(trials.take(~answers & trials.told), revised=True)

@@ -24,6 +24,8 @@ class AllConditions(Lead):
 
     def advance(self) -> None:
         """A trial that is not whole came from outside the search. One of this run's is completed."""
+        if not self._ledger.trials:
+            return
         ledger, unfinished = self._ledger, []
         for trial in ledger.take_returned(self._jobs.is_pending):
             missing = [each for each in self.first_conditions() if each not in trial.rows]

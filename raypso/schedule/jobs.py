@@ -1,16 +1,25 @@
 """The evaluations that are issued: each is one design in one condition."""
 
+import collections
 import itertools
-from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from raypso.algorithms.ordering import Array
-from raypso.algorithms.state import State, Stateful
+from raypso.algorithms.state import Stateful
 from raypso.study.study import Study
 from raypso.trials.batches import NO_PARTICLE, Designs, Entry
 from raypso.trials.ids import Ids
+
+_ID, _CONDITION, _DESIGN, _X = range(4)  # a row of the table. After x come the values, island and particle
+
+
+class Issued(NamedTuple):
+    ids: Array
+    designs: Designs
+    conditions: Array
 
 
 class Jobs(Stateful):
@@ -20,12 +29,14 @@ class Jobs(Stateful):
         self.ids = Ids()
         self.design_ids = Ids() if study.scenarios else self.ids
         self._guesses = len(study.guesses)
-        self._dimensions = study.task().dimensions
-        self._jobs: dict[int, tuple[int, int]] = {}  # by id: its design and its condition
-        self._pending: dict[int, dict[int, int]] = {}  # the ids, by design and then by condition
-        self._designs: dict[int, Array] = {}  # of those: each one's columns, side by side
-        self._queue: deque[int] = deque()
-        self._out: set[int] = set()
+        self._conditions = study.conditions
+        self._values = _X + study.task().dimensions
+        self.load(np.empty((0, self._values + len(study.space.free) + 2)))
+
+    @property
+    def guesses(self) -> int:
+        """How many of the first design ids belong to starting guesses."""
+        return self._guesses
 
     @property
     def out(self) -> set[int]:
@@ -33,28 +44,29 @@ class Jobs(Stateful):
 
     @property
     def queued(self) -> int:
-        return len(self._jobs) - len(self._out)
+        return len(self._by_job) - len(self._out)
 
     @property
     def settled(self) -> bool:
-        return not self._jobs
+        return not self._by_job
 
     @property
-    def pending(self) -> dict[int, dict[int, int]]:
-        """For each design that waits for results, the id of its job in each condition."""
+    def pending(self) -> collections.Counter[int]:
+        """The number of jobs of each design that has any."""
+        if self._pending is None:
+            self._pending = collections.Counter(self._table[self._is_open, _DESIGN].astype(int).tolist())
         return self._pending
 
     def is_pending(self, design: int) -> bool:
-        return design in self._pending
+        return design in self.pending
 
-    def twins(self) -> dict[int, int]:
-        """For each past design that is being simulated again, the number of its jobs."""
-        particles = self.designs(self._pending).particles.tolist()
-        return {
-            past: len(ids)
-            for past, ids in zip(particles, self._pending.values(), strict=True)
-            if past < NO_PARTICLE
-        }
+    def has(self, design: int, condition: int) -> bool:
+        return design * self._conditions + condition in self._by_job
+
+    def twins(self) -> collections.Counter[int]:
+        """The number of jobs that simulate each past design again."""
+        particles = self._table[self._is_open, -1].astype(int)
+        return collections.Counter(particles[particles < NO_PARTICLE].tolist())
 
     def new_designs(self, x: Array, values: Array, particle: int) -> Designs:
         """Designs that no slot asks for. They leave the first ids to the starting guesses."""
@@ -66,68 +78,85 @@ class Jobs(Stateful):
 
     def request(self, designs: Designs, conditions: Sequence[int]) -> None:
         """Queue each of these designs in each of these conditions."""
-        if not (len(designs.ids) and conditions):
-            return
-        numbers = designs.ids.tolist()
-        jobs = list(itertools.product(numbers, conditions))
-        self._designs.update(zip(numbers, np.column_stack(designs), strict=True))
-        self._add(numbers if self.design_ids is self.ids else self.ids.take(len(jobs)).tolist(), jobs)
+        count = len(designs.ids)
+        if len(conditions) != 1:
+            designs = designs.take(np.arange(count).repeat(len(conditions)))
+        self.issue(designs, np.array(list(conditions) * count, int))
 
-    def hand_out(self, count: int) -> Array:
-        ids = [self._queue.popleft() for _ in range(min(count, self.queued))]
-        self._out.update(ids)
-        return np.array(ids, int)
+    def issue(self, designs: Designs, conditions: Array) -> None:
+        """Queue each of these designs in its condition."""
+        if len(conditions):
+            ids = designs.ids if self.design_ids is self.ids else self.ids.take(len(conditions))
+            self._append(np.column_stack((ids, conditions, *designs)))
 
-    def of(self, ids: Array) -> tuple[Designs, Array]:
-        """The design and the condition of each of these jobs."""
-        jobs = [self._jobs[id] for id in ids.tolist()]
-        return self.designs([design for design, _ in jobs]), np.array([each for _, each in jobs], int)
+    def hand_out(self, count: int) -> Issued:
+        rows = self._front + np.flatnonzero(self._is_open[self._front :])[:count]
+        self._front = int(rows[-1]) + 1 if len(rows) else self._front
+        self._out.update((issued := self._issued(self._table[rows])).ids.tolist())
+        return issued
 
-    def designs(self, ids: Iterable[int]) -> Designs:
-        """Of those that are pending."""
-        end = 1 + self._dimensions
-        rows = np.array([self._designs[id] for id in ids] or np.empty((0, end + 2)))
-        numbers, islands, particles = rows.T[[0, -2, -1]].astype(int)
-        return Designs(numbers, rows[:, 1:end], rows[:, end:-2], islands, particles)
+    def of(self, ids: Array) -> Issued:
+        return self._issued(self._table[list(map(self._by_id.__getitem__, ids.tolist()))])
+
+    def unfinished(self) -> Issued:
+        """By id."""
+        return self._issued(self.packed())
 
     def close(self, entry: Entry) -> None:
         """These designs no longer wait for these conditions, if they did."""
-        for design, condition in zip(entry.designs.ids.tolist(), entry.conditions.tolist(), strict=True):
-            if condition in self._pending.get(design, ()):
-                self._remove(design, condition)
+        self._close(entry.designs.ids, entry.conditions)
 
-    def cancel(self, design: int) -> list[int]:
-        """Give the ids of a design's jobs back, unless it has the same. Returns their conditions."""
-        conditions = list(self._pending.get(design, ()))
-        ids = [self._remove(design, condition) for condition in conditions]
+    def cancel(self, design: int) -> Issued:
+        """Give the ids of a design's jobs back, unless it has the same."""
+        issued = self._issued(self._table[self._is_open & (self._table[:, _DESIGN] == design)])
+        self._close(issued.designs.ids, issued.conditions)
         if self.design_ids is not self.ids:
-            self.ids.release(ids)
-        return conditions
+            self.ids.release(issued.ids)
+        return issued
 
-    def packed(self) -> State:
-        """As arrays, for a checkpoint."""
-        jobs = np.array([(id, *job) for id, job in sorted(self._jobs.items())], int).reshape(-1, 3)
-        return {"jobs": jobs, "designs": np.array([self._designs[id] for id in sorted(self._designs)])}
+    def packed(self) -> Array:
+        """For a checkpoint."""
+        rows = self._table[self._is_open]
+        return rows[rows[:, _ID].argsort()]
 
-    def load(self, state: State) -> None:
-        """What was out is queued again."""
-        self._jobs, self._pending, self._queue, self._out = {}, {}, deque(), set()
-        self._designs = {int(row[0]): row for row in state["designs"]}
-        self._add(state["jobs"][:, 0].tolist(), list(map(tuple, state["jobs"][:, 1:].tolist())))
+    def load(self, rows: Array) -> None:
+        """Have just these jobs, all queued."""
+        self._out: set[int] = set()
+        self._restart(rows)
 
-    def _add(self, ids: list[int], jobs: list[tuple[int, int]]) -> None:
-        self._jobs.update(zip(ids, jobs, strict=True))
-        self._queue.extend(ids)
-        for id, (design, condition) in zip(ids, jobs, strict=True):
-            self._pending.setdefault(design, {})[condition] = id
+    def _restart(self, rows: Array) -> None:
+        """Those that are out come first."""
+        self._table, self._is_open = rows[:0], np.empty(0, bool)  # closed rows stay until most are closed
+        self._front = len(self._out)  # the first row that may be queued
+        self._by_id: dict[int, int] = {}
+        self._by_job: dict[int, int] = {}  # the open rows, by design and condition
+        self._pending: collections.Counter[int] | None = None
+        if len(rows):
+            self._append(rows)
 
-    def _remove(self, design: int, condition: int) -> int:
-        id = self._pending[design].pop(condition)
-        del self._jobs[id]
-        if not self._pending[design]:
-            del self._pending[design], self._designs[design]
-        if id in self._out:
-            self._out.remove(id)
-        else:
-            self._queue.remove(id)
-        return id
+    def _append(self, rows: Array) -> None:
+        ids, conditions, designs = rows[:, :_X].T.astype(int)
+        places = range(len(self._table), len(self._table) + len(rows))
+        self._by_id.update(zip(ids.tolist(), places, strict=True))
+        self._by_job.update(zip((designs * self._conditions + conditions).tolist(), places, strict=True))
+        self._table = np.concatenate((self._table, rows)) if len(self._table) else rows
+        self._is_open = np.concatenate((self._is_open, np.ones(len(rows), bool)))
+        self._pending = None
+
+    def _close(self, designs: Array, conditions: Array) -> None:
+        keys = (designs * self._conditions + conditions).tolist()
+        rows = np.fromiter(map(self._by_job.pop, keys, itertools.repeat(-1)), int, len(keys))
+        rows = rows[rows >= 0]
+        self._out.difference_update(self._table[rows, _ID].astype(int).tolist())
+        self._is_open[rows], self._pending = False, None
+        if 2 * len(self._by_job) < len(self._table):
+            self._restart(self._table[self._is_open])
+
+    def _issued(self, rows: Array) -> Issued:
+        ids, conditions, designs = rows[:, :_X].T.astype(int)
+        x, values, origins = (
+            rows[:, _X : self._values],
+            rows[:, self._values : -2],
+            rows[:, -2:].T.astype(int),
+        )
+        return Issued(ids, Designs(designs, x, values, *origins), conditions)

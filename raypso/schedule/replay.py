@@ -15,10 +15,10 @@ class Replay:
 
     def __init__(self, search: Search) -> None:
         self._search, self._jobs, self._proposals = search, search.jobs, search.proposals
-        jobs, pending = search.jobs, search.jobs.pending
+        jobs = search.jobs
         # The ids that the journal holds.
-        self._ids = jobs.ids.without(id for ids in pending.values() for id in ids.values())
-        self._design_ids = jobs.design_ids.without(pending.keys() - search.ledger.trials.keys())
+        self._ids = jobs.ids.without(jobs.unfinished().ids)
+        self._design_ids = jobs.design_ids.without(jobs.pending.keys() - search.ledger.trials.keys())
 
     def add(self, entry: Entry, trusted: bool) -> None:
         """Take the next rows. Those that are not trusted only count."""
@@ -40,19 +40,15 @@ class Replay:
         jobs, proposals = self._jobs, self._proposals
         for design in proposals.withdraw_repeats(self._unstarted()):
             jobs.cancel(design)
-        unstarted, issued = self._unstarted(), jobs.packed()["jobs"][:, 1:].tolist()
-        numbers = {id: self._take_id(id in proposals.awaited) for id in unstarted}
-        designs = {id: jobs.designs([id]) for id in jobs.pending} | self._renumbered(numbers)
-        for design in designs:
-            jobs.cancel(design)
+        numbers = {}
+        for id in self._unstarted():  # only a proposal may stand for a guess
+            numbers[id] = int(self._design_ids.take(1, 0 if id in proposals.awaited else jobs.guesses)[0])
+        _, designs, conditions = jobs.unfinished()
+        jobs.load(jobs.packed()[:0])
         jobs.ids.restore(self._ids.state())
         jobs.design_ids.restore(self._design_ids.state())
-        for design, condition in issued:
-            jobs.request(designs[design], [condition])
+        jobs.issue(self._renumbered(designs, numbers), conditions)
         self._search.review()
-
-    def _take_id(self, may_be_guess: bool) -> int:
-        return int(self._design_ids.take(1, 0 if may_be_guess else self._search.guesses)[0])
 
     def _unstarted(self) -> list[int]:
         return sorted(id for id in self._jobs.pending if id not in self._design_ids)
@@ -65,9 +61,9 @@ class Replay:
         if design not in self._design_ids:
             proposed = self._proposal_for(row.designs) if was_asked_for else None
             self._claim(design, proposed, row.designs)
-            if condition not in jobs.pending.get(design, ()):
+            if not jobs.has(design, condition):
                 jobs.cancel(design)
-        if jobs.ids is not jobs.design_ids and condition not in jobs.pending.get(design, ()):
+        if jobs.ids is not jobs.design_ids and not jobs.has(design, condition):
             jobs.ids.take(1)
         search.absorb(row)
         if was_asked_for:
@@ -95,9 +91,10 @@ class Replay:
 
     def _twin_for(self, design: Designs) -> int | None:
         """No slot asks for a design that confirms another, so it is matched by its values."""
-        waiting = self._jobs.designs(self._unstarted())
+        waiting = self._jobs.unfinished().designs
         for row in np.flatnonzero(waiting.particles == design.particles[0]):
-            if np.array_equal(waiting.values[row], design.values[0], equal_nan=True):
+            is_same = np.array_equal(waiting.values[row], design.values[0], equal_nan=True)
+            if is_same and waiting.ids[row] not in self._design_ids:
                 return int(waiting.ids[row])
         return None
 
@@ -110,18 +107,19 @@ class Replay:
             jobs.design_ids.claim(np.array([id]))
             jobs.design_ids.release(numbers)
         self._design_ids.claim(np.array([id]))
-        designs = self._renumbered(numbers)
-        if proposed is not None and design:
-            designs[proposed] = design
-        conditions = [jobs.cancel(old) for old in designs]
-        for new, wanted in zip(designs.values(), conditions, strict=True):
-            jobs.request(new, wanted)
+        if cancelled := [jobs.cancel(old) for old in numbers]:
+            designs = Designs.joined([issued.designs for issued in cancelled])
+            designs = self._renumbered(designs, numbers)
+            if design:  # its exact values
+                designs.x[designs.ids == id], designs.values[designs.ids == id] = design.x, design.values
+            jobs.issue(designs, np.concatenate([issued.conditions for issued in cancelled]))
 
-    def _renumbered(self, numbers: dict[int, int]) -> dict[int, Designs]:
-        """Pending designs under other ids, by their old ones."""
-        awaited = {old: new for old, new in numbers.items() if old in self._proposals.awaited}
-        designs = {
-            old: self._jobs.designs([old])._replace(ids=np.array([new])) for old, new in numbers.items()
-        }
-        renumbered = self._proposals.renumber(awaited)
-        return designs | {old: renumbered.take([row]) for row, old in enumerate(awaited)}
+    def _renumbered(self, designs: Designs, numbers: dict[int, int]) -> Designs:
+        """These under other ids, each with the point that its slot now holds."""
+        ids = np.array([numbers.get(id, id) for id in designs.ids.tolist()], int)
+        held = self._proposals.renumber(
+            {old: numbers[old] for old in numbers if old in self._proposals.awaited}
+        )
+        for id, x, values in zip(held.ids, held.x, held.values, strict=True):
+            designs.x[ids == id], designs.values[ids == id] = x, values
+        return designs._replace(ids=ids)

@@ -66,11 +66,6 @@ class Search(Stateful):
         return self._algorithms
 
     @property
-    def guesses(self) -> int:
-        """How many design ids belong to starting guesses."""
-        return len(self._study.guesses)
-
-    @property
     def lead(self) -> Lead:
         return self._lead
 
@@ -98,16 +93,16 @@ class Search(Stateful):
         n = max(0, min(n, self.budget.max_evals - self.ledger.count - len(self.jobs.out)))
         n *= self._sync or not self._is_held
         self.fill_queue(min(n, self.size), allowance)
-        ids = self.jobs.hand_out(n)
-        return ids, self.jobs.of(ids)[0].values
+        issued = self.jobs.hand_out(n)
+        return issued.ids, issued.designs.values
 
     def scenarios_of(self, ids: Array) -> list[Scenario] | None:
         """The scenario of each of these evaluations, which are out."""
-        return self._study.scenarios_of(self.jobs.of(ids)[1]) if self._study.scenarios else None
+        return self._study.scenarios_of(self.jobs.of(ids).conditions) if self._study.scenarios else None
 
     def entry(self, evaluated: Evaluated) -> Entry:
         """Finished evaluations as the journal takes them. `tell` follows once they are safe."""
-        return Entry(evaluated, *self.jobs.of(evaluated.ids))
+        return Entry(evaluated, *self.jobs.of(evaluated.ids)[1:])
 
     def tell(self, entry: Entry) -> None:
         self.absorb(entry)
@@ -129,7 +124,8 @@ class Search(Stateful):
         self._has_news = False
         for scheduler in self.schedulers:
             scheduler.advance()
-        if not self._must_wait() and (self.reviewed != self.budget.generations or self.closed()):
+        is_ending = self._stagnation or (self.ledger.replicates and self.closed())
+        if not self._must_wait() and (self.reviewed != self.budget.generations or is_ending):
             self.reviewed = self.budget.generations
             self.ledger.thin()
             self.ledger.review()
@@ -150,7 +146,7 @@ class Search(Stateful):
 
     def ending(self) -> str | None:
         """Why the search is over, if it is."""
-        if self.jobs.settled:
+        if self.jobs.settled and (self._has_news or self.closed()):
             self.review()  # there may be a design to check first
         if reason := self._stop_reason or self.budget.out_of_time():
             return reason
@@ -199,7 +195,7 @@ class Search(Stateful):
 
     def state(self) -> State:
         parts = {f"swarm.{island}.": host.state() for island, host in enumerate(self.proposals.islands.hosts)}
-        parts |= {"trials.": packed(list(self.ledger.trials.values())), "issued.": self.jobs.packed()}
+        parts |= {"trials.": packed(list(self.ledger.trials.values())), "": {"issued": self.jobs.packed()}}
         return super().state() | {at + name: part[name] for at, part in parts.items() for name in part}
 
     def restore(self, state: State) -> None:
@@ -213,7 +209,7 @@ class Search(Stateful):
 
         for island, algorithm in enumerate(self._algorithms):
             algorithm.restore(part(f"swarm.{island}."))
-        trials, jobs = unpacked(part("trials.")), part("issued.")
+        trials, jobs = unpacked(part("trials.")), state.pop("issued")
         super().restore(state)
         self.ledger.load(trials)
         self.jobs.load(jobs)

@@ -1,6 +1,6 @@
 """Designs, their evaluations and their trials, as columns with a row for each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,10 @@ class Designs(NamedTuple):
     islands: Array  # where each was proposed
     particles: Array
 
+    @classmethod
+    def joined(cls, parts: Iterable["Designs"]) -> "Designs":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     @property
     def confirms(self) -> Array:
         return self.particles < NO_PARTICLE
@@ -39,8 +43,7 @@ class Entry(NamedTuple):
     @classmethod
     def joined(cls, entries: Sequence["Entry"]) -> "Entry":
         evaluated, designs, conditions = zip(*entries, strict=True)
-        columns = map(np.concatenate, zip(*designs, strict=True))
-        return cls(join(evaluated), Designs(*columns), np.concatenate(conditions))
+        return cls(join(evaluated), Designs.joined(designs), np.concatenate(conditions))
 
     def take(self, rows: Sequence[int]) -> "Entry":
         return Entry(take(self.evaluated, rows), self.designs.take(rows), self.conditions[rows])

@@ -111,16 +111,10 @@ class Checks(Stateful):
         return 0 if self._needs_twin(trial) else len(trial.rows)
 
     def _promised(self) -> int:
-        jobs = self._jobs
+        pending, twins = self._jobs.pending, self._jobs.twins
         return sum(
-            trial.check_to
-            - self._simulated(trial)
-            - (
-                jobs.twins().get(trial.id, 0)
-                if self._needs_twin(trial)
-                else len(jobs.pending.get(trial.id, ()))
-            )
-            for trial in self._under_way
+            t.check_to - self._simulated(t) - (twins() if self._needs_twin(t) else pending)[t.id]
+            for t in self._under_way
         )
 
     def _contenders(self, by: str, room: int) -> tuple[list[Trial], Array]:
