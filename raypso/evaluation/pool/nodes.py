@@ -70,6 +70,9 @@ class Nodes:
             nodes, draining, self._silent_seconds = alive(), ray_internals.draining_nodes(), 0.0
             if self.here not in {node["NodeID"] for node in nodes}:
                 raise self.session.lose(_RAYLET_DIED)
+            for node in self._alive:
+                if node["NodeID"] in draining and self._ends.get(node["NodeID"]) != -math.inf:
+                    log.info("Ray is draining %s, which gets no more work.", node["NodeManagerHostname"])
             self._alive = [node for node in nodes if node["NodeID"] not in draining]
             self._ends = _ends(nodes) | self._ends | dict.fromkeys(draining, -math.inf)
         else:

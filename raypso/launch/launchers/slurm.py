@@ -37,8 +37,9 @@ class Slurm(Batch):
     def submit(self, plan: Plan) -> None:
         options = self._sbatch_options(plan)
         obstacle = _obstacle(plan, options)
-        if obstacle and _obstacle(plan, without := [o for o in options if o != "--requeue"]) != obstacle:
-            options, obstacle = without, _obstacle(plan, without)  # the site forbids requeueing
+        without = [option for option in options if option != "--requeue"]
+        if obstacle and (other := _obstacle(plan, without)) != obstacle:  # the site forbids requeueing
+            options, obstacle = without, other
         try:
             _sbatch(plan, options)
         except Unreachable as error:
@@ -60,7 +61,8 @@ class Slurm(Batch):
     def stop(self, job: str) -> None:
         for number, listed in SLURM.jobs(job).items():
             # Only the batch script is told, so that no simulation is killed before the driver can stop.
-            SLURM.cancel([*(["--batch", "--signal=TERM"] if listed.phase == "running" else []), number])
+            gently = ["--batch", "--signal=TERM"] if listed.phase == "running" else []
+            SLURM.run([*SLURM.cancel_command, *gently, number])
 
     def _sbatch_options(self, plan: Plan) -> list[str]:
         output = log_file(plan.out, plan.job)

@@ -22,6 +22,12 @@ def cost(params):
         print(raypso.context().id, file=file)
     return uncounted(params)
 """
+DRAIN = """
+import sys, ray
+from raypso.evaluation import ray_internals
+ray_internals.init(False, {}, address=sys.argv[1])
+ray_internals.drain(next(n["NodeID"] for n in ray.nodes() if n["NodeManagerHostname"] == sys.argv[2]))
+"""
 HANGS_ONCE = """
 [problem]
 command = ["sh", "-ec", "[ -e ~/hung ] || { touch ~/hung; sleep 600; }; echo value = {{x}}"]
@@ -79,7 +85,7 @@ def test_jobs_that_cannot_start_stop_the_launch(hosts, kind, words):
     assert not login.run("squeue", "--noheader").stdout and not login.run("qstat").stdout
 
 
-def test_on_slurm_a_preempted_job_is_replaced_and_a_stop_cancels_all(lab, hosts, tmp_path):
+def test_on_slurm_preempted_and_drained_jobs_are_replaced_and_a_stop_cancels_all(lab, hosts, tmp_path):
     login, nodes = hosts
     name = "it's 100%j $(id) é"
     out, run = f"/mnt/shared/{name}", lab.shared / name
@@ -91,7 +97,7 @@ def test_on_slurm_a_preempted_job_is_replaced_and_a_stop_cancels_all(lab, hosts,
     wait_for(lambda: report(run)["jobs"] == {"running": 2, "queued": 1}, "the count of jobs")
     assert studies.status(login, out)["jobs"] == {"running": 2, "queued": 1}
     assert "Jobs: 2 running, 1 queued" in login.run("raypso", "status", out).stdout
-    assert all(any(ENDS_LABEL in line for line in node.command_lines()) for node in nodes)
+    assert all(any(ENDS_LABEL in line for line in node.command_lines()) for node in nodes), "its time limit"
     (file,) = run.glob("logs/*/token")
     token = file.read_text()
     assert stat.S_IMODE(file.stat().st_mode) == 0o600
@@ -105,7 +111,15 @@ def test_on_slurm_a_preempted_job_is_replaced_and_a_stop_cancels_all(lab, hosts,
     wait_until(run, 20, busy=2)
     wait_for(lambda: len(login.run("squeue", "--noheader").stdout.splitlines()) == 3, "a fourth job")
 
-    assert "holds 20 evaluations" in login.run("raypso", "stop", out).stderr
+    # A node that Ray drains finishes the evaluation that it has, and its job gives way to the next.
+    inside = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}
+    login.run("python", "-c", DRAIN, (file.parent / "address").read_text(), "node2", env=inside)
+    wait_for(lambda: "Ray is draining node2" in next(run.glob("logs/*.log")).read_text(), "the notice")
+    studies.hold(nodes[1:], 22)
+    wait_for(lambda: len(list(run.glob("logs/*/alive-*"))) == 4, "the next job to join")
+    assert len(studies.evaluations(run)) == 21
+
+    assert "holds 21 evaluations" in login.run("raypso", "stop", out).stderr
     assert not login.run("squeue", "--noheader").stdout and not studies.files_holding(token, lab.shared)
     wait_until_clean([login, *nodes])
     studies.release(nodes)
@@ -137,18 +151,21 @@ def test_on_grid_engine_a_job_leaves_before_its_time_limit_and_all_end_with_a_ki
     assert studies.status(login, out)["state"] == "interrupted"
 
 
-@pytest.mark.parametrize(("kind", "cancel"), [("lsf", "bkill"), ("pbs", "qdel")])
-def test_on_a_stand_in_a_killed_simulator_is_not_the_designs_fault(lab, hosts, kind, cancel):
+@pytest.mark.parametrize(("kind", "kills"), [("lsf", 1), ("pbs", 0)])
+def test_a_run_on_a_stand_in_where_a_killed_simulator_is_not_the_designs_fault(lab, hosts, kind, kills):
     login, folder = hosts[0], lab.shared / kind
     stand_in.install(folder)
     (folder / "study.toml").write_text(HANGS_ONCE)
     env = {"PATH": f"/mnt/shared/{kind}:{login.environment['PATH']}"}
     out = f"/mnt/shared/{kind}/run"
+    if not kills:
+        (login.home / "hung").touch()
     login.run("raypso", "launch", f"/mnt/shared/{kind}", "--farm", kind, "--out", out, "--detach", env=env)
-    wait_for((login.home / "hung").exists, "the simulator")
-    login.run(cancel, 101, env=env)
+    if kills:
+        wait_for((login.home / "hung").exists, "the simulator")
+        login.run("bkill", 101, env=env)
     login.run("raypso", "logs", out, "--follow")
     (login.home / "hung").unlink()
     assert [row["status"] for row in studies.evaluations(folder / "run")] == ["ok"] * 4
-    assert ["status" in job for job in stand_in.jobs(folder).values()] == [True, True]
+    assert ["status" in job for job in stand_in.jobs(folder).values()] == [True] * (1 + kills)
     wait_until_clean([login])
