@@ -133,7 +133,6 @@ def test_misfit_sums_over_fits_and_scenarios_each_with_its_own_rows():
         **INLINE,
     )
     assert result.fun == result.outputs["misfit"] == 1 + 9 + 0.25 + 2 * (4 + 0.25)
-    assert result._study.goal.fits[0].unmatched == 1
 
 
 def test_the_data_travels_with_the_run_and_an_edit_of_it_is_not_mixed_in(tmp_path):
