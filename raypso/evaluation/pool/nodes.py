@@ -97,7 +97,7 @@ def _raylet_of(node_id: str, nodes: list[Node]) -> psutil.Process | None:
     flags = {f"--raylet_socket_name={n['RayletSocketName']}" for n in nodes if n["NodeID"] == node_id}
     for process in psutil.process_iter():
         with contextlib.suppress(psutil.Error):
-            if process.name() == "raylet" and flags.intersection(process.cmdline()):
+            if flags.intersection(process.cmdline()):
                 return process
     return None
 
