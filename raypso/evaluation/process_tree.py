@@ -84,7 +84,7 @@ def kill(mark: str, roots: Iterable[int] = ()) -> None:
 
 def kill_group(leader: int) -> None:
     """Kill the process group that this process leads or led, where the system has groups."""
-    if sys.platform != "win32" and hasattr(os, "killpg"):
+    if sys.platform != "win32":
         with contextlib.suppress(OSError):
             os.killpg(leader, signal.SIGKILL)
 

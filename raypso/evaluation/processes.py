@@ -176,7 +176,7 @@ else:
 def _interrupt_unblocked() -> Iterator[None]:
     """Ray blocks SIGINT in its workers, which a child would inherit."""
     with contextlib.ExitStack() as undo:
-        if sys.platform != "win32" and hasattr(signal, "pthread_sigmask"):
+        if sys.platform != "win32":
             before = signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
             undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
         yield

@@ -48,6 +48,11 @@ def assert_contacts_nothing(processes):
     assert any(socket.status == "LISTEN" for socket in sockets)
     ends = {end.ip for socket in sockets for end in (socket.laddr, socket.raddr) if end}
     assert ends <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    if (
+        counters := Path("Z:/proc/net/snmp")
+    ).exists():  # .ci/wine has no route out, and Linux counts each try
+        names, counts = map(str.split, counters.read_text().splitlines()[:2])
+        assert counts[names.index("OutNoRoutes")] == "0"
 
 
 def live_page():
