@@ -1,5 +1,6 @@
 """The rows of a CSV or Parquet file of past simulations: one that a person made, or an export."""
 
+import collections
 import contextlib
 import json
 import math
@@ -63,6 +64,11 @@ class _Columns:
         self.variables = take_variables(table, study.space)
         self.scenario_values = table.take(dict.fromkeys(scenario_values(study)), ["scenario."])
         self.marks = table.take(dict.fromkeys(_BOOKKEEPING - {"value"})) if is_export else {}
+        elements = [column for column in table.columns if _ELEMENT.fullmatch(column.heading)]
+        siblings = collections.Counter(column.name for column in elements)
+        for column in elements:  # in v[a] and v[b], the brackets hold labels and not units
+            if is_export or siblings[column.name] > 1:
+                column.keep_brackets()
         judged = table.take({name: goal.unit(name) for name in goal.keys}, _OUTPUT_PREFIXES)
         self.marks |= table.take(
             dict.fromkeys(["scenario", "status", "stale", *["value", "seed"] * is_export])

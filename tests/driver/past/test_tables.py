@@ -1,8 +1,10 @@
+import pandas as pd
 import pyarrow.parquet
 import pytest
 from click.testing import CliRunner
 
 import raypso
+from raypso import report
 from raypso.cli import main
 from tests.support import write_study
 
@@ -168,3 +170,18 @@ def test_a_runs_outputs_are_converted_when_the_studys_unit_has_changed(tmp_path)
     raypso.run(first, run_dir=tmp_path / "run", max_evals=2, workers=0, algorithm="pso")
     result = raypso.run(second, run_dir=tmp_path / "again", history=tmp_path / "run", max_evals=0, workers=0)
     assert (result.feasible, result.outputs["power"]) == (False, 3)
+
+
+@pytest.mark.parametrize("labels", [("root", "middle"), ("root",)])
+def test_the_labels_of_a_vectors_elements_are_not_taken_for_units(tmp_path, labels):
+    def ranked(**given):
+        limit = {"constraints": {"stress": {"max": 5}}}
+        return raypso.minimize(objective, {"w": (1, 2)}, output="w", workers=0, **limit | given)
+
+    def objective(p):
+        return {"stress": pd.Series(4 / p["w"], labels)}
+
+    report.export(ranked(max_evals=3), out=tmp_path / "past.csv")
+    if labels[1:]:
+        (tmp_path / "past.csv").write_text("w,stress[root],stress[middle]\n1.5,4,2\n")
+    assert ranked(max_evals=0, history=tmp_path / "past.csv").outputs["stress"].labels == labels
