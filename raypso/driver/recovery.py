@@ -11,6 +11,7 @@ from raypso.algorithms.state import State
 from raypso.schedule.confirmation import can_confirm
 from raypso.schedule.replay import Replay
 from raypso.schedule.search import Search
+from raypso.store import format
 from raypso.store.log import EvaluationLog
 from raypso.store.manifest import package_version, recorded_settings
 from raypso.store.past.recorded import RecordedDesigns
@@ -53,7 +54,11 @@ def identity(study: Study, provenance: Provenance) -> State:
     """What a checkpoint holds beside the search: its study, the rows that it trusted, and its release."""
     trust = [provenance.model, provenance.trusted_sources(), len(study.guesses), package_version("raypso")]
     trust.append(provenance.replaced())
-    return {"study": json.dumps(recorded_settings(study)), "trust": json.dumps(trust)}
+    return {
+        "format": format.VERSION,
+        "study": json.dumps(recorded_settings(study)),
+        "trust": json.dumps(trust),
+    }
 
 
 def _restored(
@@ -61,6 +66,8 @@ def _restored(
 ) -> Search | None:
     now = identity(study, log.provenance)
     for state in states:
+        if state.pop("format", None) != format.VERSION:
+            continue
         refuse_changes(validate(json.loads(state.pop("study"))), validate(json.loads(now["study"])))
         warnings = json.loads(state.pop("warnings", "[]"))
         if state.pop("trust", None) == now["trust"]:

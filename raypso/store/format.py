@@ -1,10 +1,12 @@
 """The layout of a run directory. Every release must open what an earlier one wrote.
 
 Version 2 added `past.arrow`, the `provenance` in study.json, and the journal's columns `warning`, `labels`,
-`design`, `scenario` and `scenario_index`. Version 1 is read as it is: what it lacks counts as empty.
+`design`, `scenario` and `scenario_index`. Version 3 added rows that confirm a design, whose `particle` is
+below -1, the refuted designs of each source, `held/`, thinned curves and the data of fits. What an earlier
+version lacks counts as empty, and its checkpoints are passed over.
 """
 
-VERSION = 2
+VERSION = 3
 
 STUDY = "study.json"
 STATUS = "status.json"

@@ -5,6 +5,7 @@ import functools
 import json
 import os
 import platform
+import re
 from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
@@ -16,8 +17,10 @@ from raypso.errors import InputError
 from raypso.store import format
 from raypso.store.files import write_atomically
 from raypso.store.provenance import Provenance, Version
+from raypso.study.fields import to_number
 from raypso.study.loading import validate
 from raypso.study.resolution import resolve_study
+from raypso.study.scenarios import NAME
 from raypso.study.study import Study, blaming
 
 UNSAVED = "<not saved>"
@@ -104,11 +107,36 @@ def _manifest(root: Path) -> Iterator[dict[str, Any]]:
         manifest = json.loads(path.read_bytes())
         if (version := manifest["format"]) > format.VERSION:
             raise InputError(f"{root} is in format {version}, from a later raypso. Upgrade raypso.")
+        if version < 3 and (table := manifest["study"].get("scenarios")):
+            _spell_out_suffixes(table, manifest)
         yield manifest
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} cannot be read ({error!r}). Restore it from a copy.") from None
+
+
+def _spell_out_suffixes(table: dict[str, Any], manifest: dict[str, Any]) -> None:
+    """Before format 3, a scenario's "400 K" was 400,000. The run's rows are of that, so it stays so."""
+
+    def as_read(values: list[Any]) -> list[Any]:
+        try:
+            plain = [
+                re.sub(r" *([KmgtTGN])$", lambda m: m[1].lower(), v) if isinstance(v, str) else v
+                for v in values
+            ]
+            return list(map(to_number, plain)) if plain != values else values
+        except ValueError:
+            return values
+
+    table["grid"] = {name: as_read(values) for name, values in table["grid"].items()}
+    for entries in (table.get("list"), manifest["scenarios"]):
+        for name in (
+            {name for entry in entries for name in entry} - {NAME} if isinstance(entries, list) else ()
+        ):
+            holders = [entry for entry in entries if name in entry]
+            for entry, value in zip(holders, as_read([entry[name] for entry in holders]), strict=True):
+                entry[name] = value
 
 
 def _relative(folder: Path, root: Path) -> str:

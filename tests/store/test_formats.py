@@ -101,11 +101,30 @@ def test_an_edit_is_found_in_a_file_of_which_format_1_kept_no_checksum(kinds, tm
     ("ending", "checkpoints"), [("killed", "kept"), ("killed", "lost"), ("finished", "kept")]
 )
 @pytest.mark.parametrize(
-    "kind", ["auto", "scenarios", "yield", "noise", "front", "islands", "history", "edited", "retried"]
+    ("version", "kind"),
+    [
+        *(
+            (2, kind)
+            for kind in (
+                "auto",
+                "scenarios",
+                "yield",
+                "noise",
+                "front",
+                "islands",
+                "history",
+                "edited",
+                "retried",
+            )
+        ),
+        *((3, kind) for kind in ("noise", "history")),
+    ],
 )
-def test_each_kind_of_format_2_run_opens_whole_and_resumes(tmp_path, monkeypatch, kind, ending, checkpoints):
-    """Version 0.2.0 (commit b7d77cb) wrote these. Their model lists its calls in the file BEAM_CALLS."""
-    with tarfile.open(FIXTURES / "format-2/runs.tar.xz") as archive:
+def test_each_kind_of_later_run_opens_whole_and_resumes(
+    tmp_path, monkeypatch, version, kind, ending, checkpoints
+):
+    """Commit b7d77cb wrote those of format 2. Their model lists its calls in the file BEAM_CALLS."""
+    with tarfile.open(FIXTURES / f"format-{version}/runs.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     run = tmp_path / f"{kind}-{ending}"
     expected = json.loads((tmp_path / "expected.json").read_text())[run.name]
@@ -126,6 +145,27 @@ def test_each_kind_of_format_2_run_opens_whole_and_resumes(tmp_path, monkeypatch
         new = after.evaluations.to_pylist()[expected["nfev"] :]
         paid = {point_of(row) for row in expected["rows"] if not row["stale"]}
         assert len({point_of(row) for row in new} - paid) == len(new)
+
+
+def test_a_value_that_format_2_took_for_thousands_stays_what_its_rows_were_simulated_with(tmp_path):
+    def run(**given):
+        return {"objective": lambda p: p["x"] + p["temp"] * p["gap"], "workers": 0} | given
+
+    scenarios = {"grid": {"temp": [300e3, 400e3]}, "list": [{"name": "3 m", "gap": 0.003}]}
+    first = raypso.minimize(
+        variables={"x": (0, 1)}, **run(scenarios=scenarios, max_evals=8, run_dir=tmp_path)
+    )
+    manifest = json.loads((tmp_path / "study.json").read_text())
+    manifest["study"]["scenarios"] |= {
+        "grid": {"temp": ["300 K", "400K"]},
+        "list": [{"name": "3 m", "gap": "3 m"}],
+    }
+    manifest |= {"format": 2, "scenarios": manifest["study"]["scenarios"]["list"]}
+    (tmp_path / "study.json").write_text(json.dumps(manifest))
+    shutil.rmtree(tmp_path / "checkpoints")
+    assert raypso.load(tmp_path).fun == first.fun
+    resumed = raypso.resume(tmp_path, **run(max_evals=16))
+    assert resumed.nfev > 8 and resumed.fun == resumed.params["x"] + 1200
 
 
 def point_of(row):
