@@ -9,6 +9,7 @@ from raypso.algorithms.ordering import VALUE, VIOLATION, Array, best, failed, or
 from raypso.algorithms.pareto.dominance import nondominated
 from raypso.algorithms.state import Stateful
 from raypso.algorithms.task import Task
+from raypso.surrogate.terms import padded
 from raypso.surrogate.warping import penalised
 
 # Guards of time and memory.
@@ -41,6 +42,7 @@ class Dataset(Stateful):
         self.x = np.empty((0, task.dimensions))  # each design as the one point that stands for it
         self.outcomes = np.empty((0, self._width))  # violation and objectives
         self.constraints = np.empty((0, task.constraints))  # a column for each element; NaN if unknown
+        self.components = np.empty((0, 0))  # of a composite objective
         self.keys = np.empty(0, np.int64)
         self.serials = np.empty(0, int)  # how many rows came before
         self.sources = np.empty(0, int)
@@ -52,7 +54,7 @@ class Dataset(Stateful):
     def observe(self, observations: Observations, sources: Array) -> None:
         """`sources` says who proposed each result. A design that is new is added, whatever its role."""
         for role in np.unique(observations.roles):
-            _, _, x, outcomes, elements = observations.of(role)
+            _, _, x, outcomes, elements, components = observations.of(role)
             keys = keys_of(self._designs(x))
             new = np.ones(len(x), bool)
             if role != EVIDENCE:
@@ -60,7 +62,7 @@ class Dataset(Stateful):
             if role == ARRIVAL:  # several neighbours may send the same
                 new &= np.isin(np.arange(len(x)), np.unique(keys, return_index=True)[1])
             if new.any():
-                self._add(x[new], outcomes[new], elements[new])
+                self._add(x[new], outcomes[new], elements[new], components[new])
             if role == RESULT:
                 rows = self.find(keys)
                 self.sources[rows[rows >= 0]] = sources[rows >= 0]
@@ -115,7 +117,7 @@ class Dataset(Stateful):
             values = np.where(unknown, means, values)
         return values
 
-    def _add(self, x: Array, outcomes: Array, elements: Array) -> None:
+    def _add(self, x: Array, outcomes: Array, elements: Array, components: Array) -> None:
         x = self._designs(x)
         new = {
             "constraints": self._constraint_rows(outcomes, elements),
@@ -128,11 +130,12 @@ class Dataset(Stateful):
         self.count += len(x)
         for name, rows in new.items():
             setattr(self, name, np.concatenate((getattr(self, name), rows)))
+        self.components = padded((self.components, components))
         if len(self) > (room := self._room()):
             priority = self.serials.copy()
             priority[self.ranking()[: room // 4]] = self.count
             kept = np.sort(priority.argsort(kind="stable")[-(room * 9 // 10) :])
-            for name in new:
+            for name in (*new, "components"):
                 setattr(self, name, getattr(self, name)[kept])
 
     def _designs(self, x: Array) -> Array:
@@ -140,7 +143,9 @@ class Dataset(Stateful):
 
     def _room(self) -> int:
         dimensions = self.x.shape[1]
-        rows = min(MOST_ROWS, MOST_NUMBERS // (dimensions + self.constraints.shape[1]))
+        rows = min(
+            MOST_ROWS, MOST_NUMBERS // (dimensions + self.constraints.shape[1] + self.components.shape[1])
+        )
         return rows if dimensions <= MOST_MODELLED else FEWEST_ROWS
 
     def _constraint_rows(self, outcomes: Array, elements: Array) -> Array:

@@ -20,6 +20,7 @@ class Observations(NamedTuple):
     x: Array
     outcomes: Array  # these hold only the worst element of a constrained vector
     elements: Array  # a column for each, scaled alike, with NaN where one is unknown
+    components: Array  # of a composite objective, as surrogate/terms.py lays them out. Only evidence has them
 
     def of(self, role: int) -> "Observations":
         rows = np.flatnonzero(self.roles == role)

@@ -40,6 +40,16 @@ class Rules(Protocol):
         """Nearby points that obey every rule. A point that already does is returned as it is."""
 
 
+class Composite(Protocol):
+    """The objective as a cheap, exact function of the point and of terms (see surrogate/terms.py)."""
+
+    terms: int
+    reads_variables: bool
+
+    def reduce(self, terms: Array, x: Array) -> Array:
+        """The objective as minimised, for each row of the terms' values and its point."""
+
+
 @dataclass(frozen=True)
 class Task:
     blocks: tuple[Block, ...]
@@ -52,6 +62,7 @@ class Task:
     snap: Callable[[Array], Array] = np.array  # maps points of the same design to the same point
     rules: Rules | None = None
     has_equalities: bool = False  # whether some output must equal a value
+    composite: Composite | None = None
 
     @property
     def dimensions(self) -> int:

@@ -102,16 +102,18 @@ class Islands(Stateful):
 
     def answer(self, trials: Trials) -> None:
         """Queue the designs that slots asked for, for the models of their islands."""
-        (ids, x, _, islands, _), outcomes, elements = trials[:3]
+        (ids, x, _, islands, _), outcomes, elements, components = trials[:4]
         for island in set(islands.tolist()):
             own = islands == island if len(self) > 1 else slice(None)
-            self.records[island].inbox.add(EVIDENCE, x[own], outcomes[own], elements[own], ids[own])
+            self.records[island].inbox.add(
+                EVIDENCE, x[own], outcomes[own], elements[own], ids[own], components[own]
+            )
 
     def introduce(self, trials: Trials) -> None:
         """Give designs that no slot asked for to every model, and those that can win to the swarms."""
-        (ids, x, *_), outcomes, elements = trials.take(~failed(trials.outcomes))[:3]
+        (ids, x, *_), outcomes, elements, components = trials.take(~failed(trials.outcomes))[:4]
         for record in self.records:
-            record.inbox.add(EVIDENCE, x, outcomes, elements, ids)
+            record.inbox.add(EVIDENCE, x, outcomes, elements, ids, components)
         self._seed(trials.designs.x[trials.can_win], trials.outcomes[trials.can_win])
 
     def revise(self, trials: Trials) -> None:

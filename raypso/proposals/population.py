@@ -8,8 +8,11 @@ import numpy as np
 
 from raypso.algorithms import registry
 from raypso.algorithms.algorithm import Algorithm
+from raypso.algorithms.auto.composite.search import CompositeSearch
+from raypso.algorithms.auto.portfolio import Portfolio
 from raypso.errors import InputError
 from raypso.study import limits
+from raypso.study.composite import Composite
 from raypso.study.references import resolve
 from raypso.study.settings import Method
 from raypso.study.study import Study
@@ -31,8 +34,20 @@ def default_particles(study: Study, workers: int) -> int:
     return min(max(wishes), limits.PARTICLES)
 
 
+def modelled_composite(study: Study) -> Composite | None:
+    """The objective's structure, if it has one and an algorithm makes use of it."""
+    if not CompositeSearch.suits(study.task()):
+        return None
+    return study.composite if any(isinstance(_create(study, m), Portfolio) for m in _methods(study)) else None
+
+
 def is_screened(study: Study) -> bool:
-    """Whether scenarios are screened: not with noise, which voids the bounds, nor in a sweep."""
+    """Whether scenarios are screened: not with noise, which voids the bounds, nor in a sweep.
+
+    Nor where a model needs the components of the objective in every scenario.
+    """
+    if (composite := modelled_composite(study)) and composite.conditions > 1:
+        return False
     table = study.settings.scenarios
     adaptive = not any(_create(study, method).is_sampling_plan for method in _methods(study))
     return bool(table and table.screen and adaptive and not study.settings.problem.noisy)

@@ -7,7 +7,7 @@ from raypso.algorithms.island import Pace
 from raypso.algorithms.ordering import Array
 from raypso.algorithms.state import State, Stateful
 from raypso.errors import RaypsoError
-from raypso.proposals.population import is_screened, populate
+from raypso.proposals.population import is_screened, modelled_composite, populate
 from raypso.proposals.proposals import Proposals
 from raypso.schedule.all_conditions import AllConditions
 from raypso.schedule.budget import Budget
@@ -37,7 +37,7 @@ class Search(Stateful):
         self._study, self._sync = study, run.mode == "sync"
         self._design_cost = lead.design_cost(study.conditions)
         self._algorithms = algorithms = populate(study, self._design_cost)
-        self.ledger = Ledger(study, len(algorithms))
+        self.ledger = Ledger(study, len(algorithms), modelled_composite(study))
         self.jobs = Jobs(study)
         self.proposals = Proposals(study, algorithms, self.jobs.design_ids, self.ledger.columns)
         self.budget = Budget(run, study.goal.signs[0], sum(a.particles for a in algorithms), self.jobs.ids)

@@ -12,6 +12,7 @@ import numpy as np
 from raypso.algorithms.ordering import Array
 from raypso.algorithms.task import Task
 from raypso.errors import InputError
+from raypso.study.composite import Composite, composite_of
 from raypso.study.fit.measurements import Measurements
 from raypso.study.goal import Goal
 from raypso.study.rules import Rules
@@ -84,6 +85,11 @@ class Study:
     def scorer(self) -> Scorer:
         return Scorer(self.space, self.goal)
 
+    @functools.cached_property
+    def composite(self) -> Composite | None:
+        table = self.settings.scenarios
+        return composite_of(self.scorer, self.scenarios, screened=bool(table and table.screen))
+
     @property
     def conditions(self) -> int:
         """How many evaluations it takes to verify a design."""
@@ -106,6 +112,7 @@ class Study:
             snap=self.space.snap,
             rules=self.rules,
             has_equalities=any(limit.equals is not None for limit in self.settings.constraints.values()),
+            composite=self.composite,
         )
 
     def values(self, ids: Array, x: Array) -> Array:

@@ -55,6 +55,7 @@ class Trials(NamedTuple):
     designs: Designs
     outcomes: Array
     elements: Array
+    components: Array  # of a composite objective, in the conditions that were simulated
     can_win: Array
     told: Array  # the algorithms have had an earlier outcome of it
 

@@ -9,6 +9,7 @@ from raypso.algorithms.ordering import VALUE, VIOLATION, Array, best, failed
 from raypso.algorithms.pareto.dominance import hypervolume
 from raypso.algorithms.state import Stateful
 from raypso.study.aggregation import Aggregation
+from raypso.study.composite import Composite
 from raypso.study.evaluated import Evaluated
 from raypso.study.study import Study
 from raypso.trials.batches import NO_PARTICLE, Entry, Trials
@@ -40,7 +41,7 @@ class Ledger(Stateful):
     Where a design is one evaluation, whole batches pass through and no `Trial` is kept.
     """
 
-    def __init__(self, study: Study, islands: int = 1) -> None:
+    def __init__(self, study: Study, islands: int = 1, composite: Composite | None = None) -> None:
         task, settings = study.task(), study.settings
         self.count = self.failures = 0  # of this run's evaluations
         self.columns = ElementColumns(study.goal)
@@ -58,6 +59,7 @@ class Ledger(Stateful):
         fresh = FreshSamples(task, self.columns, self._aggregation)
         self.replicates = Replicates(task, particles, fresh) if task.noisy else None
         self._objectives = slice(VALUE, VALUE + task.objectives)
+        self._composite = composite  # given if an algorithm models its components
         self._has_patience = bool(settings.run.patience)
         self._trials: dict[int, Trial] = {}
         self._changed: dict[Trial, None] = {}
@@ -121,14 +123,19 @@ class Ledger(Stateful):
         self.tally(done)
         widths, elements = self.columns.widths, self.columns.read(done.outputs, done.outcomes)
         wins = np.ones(len(done.ids), bool) if can_win is None else can_win
+        components = entry.designs.x[:, :0]
+        if self._composite:
+            components = self._composite.read(done, entry.designs.values, entry.conditions)
         is_retry = False
         if self._aggregation:
             known = filter(None, map(self._trials.get, set(entry.designs.ids.tolist())))
             is_retry = any(map(self.is_verified, known))
             self._convert_rows(widths)
-            verified = self._gather(entry, np.hstack((done.outcomes, elements)), wins)
+            verified = self._gather(entry, np.hstack((done.outcomes, elements)), components, wins)
         else:
-            verified = Trials(entry.designs, done.outcomes, elements, wins, np.zeros(len(wins), bool))
+            verified = Trials(
+                entry.designs, done.outcomes, elements, components, wins, np.zeros(len(wins), bool)
+            )
         if verified.can_win.any():
             self._rank(verified.take(verified.can_win))
         if is_retry:
@@ -200,7 +207,7 @@ class Ledger(Stateful):
         self._changed = {trial: None for trial in self._trials.values() if trial.changed}
         self._front = None
 
-    def _gather(self, entry: Entry, rows: Array, wins: Array) -> Trials:
+    def _gather(self, entry: Entry, rows: Array, components: Array, wins: Array) -> Trials:
         """Give each row to its trial."""
         touched: dict[Trial, None] = {}
         failure = self._task.failures(1)[0]
@@ -214,6 +221,8 @@ class Ledger(Stateful):
                 trial = Trial(id, x.copy(), values.copy(), island, particle, failure, failure)
                 self._trials[id] = trial
             trial.rows[condition], trial.changed = rows[at].copy(), True
+            if components.size:
+                trial.components[condition] = components[at].copy()
             trial.can_win &= bool(wins[at])
             touched[trial] = None
         self._changed |= touched

@@ -7,6 +7,7 @@ import numpy as np
 
 from raypso.algorithms.ordering import Array, failed
 from raypso.algorithms.state import State
+from raypso.surrogate.terms import joined, padded
 from raypso.trials.batches import Designs, Trials
 
 _SCALARS = ("id", "island", "particle", "can_win", "told", "changed", "check_to")
@@ -29,6 +30,7 @@ class Trial:
     changed: bool = False  # it has rows that no scheduler has acted on yet
     check_to: int = 0  # while it is being checked: the number of conditions at which that ends
     rows: dict[int, Array] = field(default_factory=dict)  # by condition
+    components: dict[int, Array] = field(default_factory=dict)  # likewise, if the objective is composite
 
     @property
     def age(self) -> tuple[bool, int]:
@@ -53,7 +55,12 @@ def designs_of(trials: Sequence[Trial]) -> Designs:
 def batch_of(trials: Sequence[Trial], elements: Sequence[Array]) -> Trials:
     """These trials at their estimates."""
     can_win, told = (_column(trials, name).astype(bool) for name in ("can_win", "told"))
-    return Trials(designs_of(trials), _column(trials, "estimate"), np.array(elements), can_win, told)
+    components = padded(
+        [joined(map(trial.components.__getitem__, sorted(trial.components))) for trial in trials]
+    )
+    return Trials(
+        designs_of(trials), _column(trials, "estimate"), np.array(elements), components, can_win, told
+    )
 
 
 def packed(trials: Sequence[Trial]) -> State:
@@ -63,6 +70,7 @@ def packed(trials: Sequence[Trial]) -> State:
     return state | {
         "row_of": np.array([(at, each) for at, trial in enumerate(trials) for each in trial.rows], int),
         "rows": np.array([row for trial in trials for row in trial.rows.values()], float),
+        "components": padded([t.components.get(each, np.empty(0)) for t in trials for each in t.rows]),
     }
 
 
@@ -70,8 +78,12 @@ def unpacked(state: State) -> list[Trial]:
     columns = {name: state[name].tolist() for name in _SCALARS}
     columns |= {name: list(np.array(state[name])) for name in _VECTORS}
     trials = [Trial(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
-    for (at, condition), row in zip(state["row_of"].tolist(), state["rows"], strict=True):
+    for (at, condition), row, components in zip(
+        state["row_of"].tolist(), state["rows"], state["components"], strict=True
+    ):
         trials[at].rows[condition] = row.copy()
+        if len(components):
+            trials[at].components[condition] = components.copy()
     return trials
 
 

@@ -63,7 +63,7 @@ def step(swarm, values=None, x=None):
 def hand(algorithm, role, x, outcomes, slots=-1):
     """Observations of one role, through the algorithm's one door."""
     roles, slots = np.full(len(x), role), np.broadcast_to(slots, len(x))
-    deliver(algorithm, Observations(roles, slots, x, outcomes, np.empty((len(x), 0))))
+    deliver(algorithm, Observations(roles, slots, x, outcomes, x[:, :0], x[:, :0]))
 
 
 def tell(algorithm, ids, x, outcomes):

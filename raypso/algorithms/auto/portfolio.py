@@ -7,6 +7,7 @@ import numpy as np
 
 from raypso.algorithms.auto.additive.search import AdditiveMoves
 from raypso.algorithms.auto.allocation import gains, nearer
+from raypso.algorithms.auto.composite.search import CompositeSearch
 from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.effort import Effort
 from raypso.algorithms.auto.gaussian.search import GaussianSearch, default_size
@@ -37,6 +38,7 @@ class Portfolio(Proposer):
         Perturbation,
         AdditiveMoves,
         ThompsonSampling,
+        CompositeSearch,
     ]
 
     def default_particles(self, task: Task) -> int:
@@ -46,7 +48,7 @@ class Portfolio(Proposer):
         super().start(task, particles, rng)
         self._domain = domain = Domain(task)
         self.data = Dataset(task)
-        self.budget = Effort(task.dimensions, self.effort)
+        self.budget = Effort(task.dimensions, self.effort, CompositeSearch.opening_effort(task))
         self.gaussian = self.gaussian_type(domain, self.data, self.budget, rng, particles)
         kinds = [kind for kind in self.strategy_types if kind.suits(task) and not task.noisy]
         strategies = [
@@ -70,7 +72,7 @@ class Portfolio(Proposer):
     def observe(self, observations: Observations, replace: str) -> None:
         before = self.p_outcome[self.leader].copy()
         super().observe(observations, replace)
-        _, ids, x, outcomes, _ = observations.of(RESULT)
+        _, ids, x, outcomes, *_ = observations.of(RESULT)
         self.data.observe(observations, self._credit(ids, x, outcomes, before) if len(ids) else ids)
         if len(arrived := observations.of(ARRIVAL).outcomes):  # a Gaussian run will start at one that leads
             rivals = np.vstack((before, outcomes))

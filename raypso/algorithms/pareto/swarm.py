@@ -78,7 +78,7 @@ class ParetoSwarm(Proposer):
     def observe(self, observations: Observations, replace: str) -> None:
         """Arrivals and revised designs compete for the archive, so no particle is replaced."""
         known = self.data.count
-        _, ids, x, outcomes, _ = observations.of(RESULT)
+        _, ids, x, outcomes, *_ = observations.of(RESULT)
         self.data.observe(observations, self._credit(ids, x, outcomes) if len(ids) else ids)
         self.unlearned += max(self.data.count - known, int(np.sum(observations.roles != EVIDENCE)))
         if len(ids):
