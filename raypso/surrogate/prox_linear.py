@@ -42,7 +42,7 @@ Outer = Callable[[Array, Array], tuple[float, Array, Array]]
 class Solution(NamedTuple):
     x: Array
     value: float
-    multipliers: Array  # of the constraints
+    multipliers: Array  # the weight of each value that counts linearly: in a sum, a maximum or a constraint
 
 
 class _Point(NamedTuple):
@@ -68,7 +68,7 @@ def minimise_composite(
     here = at(start.clip(*box))
     multipliers = np.zeros(len(here.values))
     if not len(free):
-        return Solution(here.x, here.objective, multipliers[m:])
+        return Solution(here.x, here.objective, multipliers)
     slopes = radius * model.slopes(here.x)[:, free]
     lengths = np.linalg.norm(slopes, axis=1)
     first, second = derivatives(layout, here.values[:m], here.weights)
@@ -129,7 +129,7 @@ def minimise_composite(
             damping = max(4 * damping, min(-fall / (move @ move), 30 * max(damping, _DAMPING[2])))
         else:
             damping = max(30 * damping, _DAMPING[2])
-    return Solution(here.x, here.objective, multipliers[m:])
+    return Solution(here.x, here.objective, multipliers)
 
 
 def derivatives(layout: Layout, components: Array, weights: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from raypso.surrogate.taylor_gp import TaylorGP, principal_patterns
 from raypso.surrogate.terms import Layout
 
 _DIFFERENCE_STEP = 1e-7
+_NOTABLE_RISK = 0.1  # of the predicted fall
 _HUGE = 1e50  # guards the arithmetic
 
 
@@ -36,7 +37,7 @@ class CompositeModel:
         telling = self._telling(y, steps)
         found = principal_patterns(telling, patterns) if telling.any() else steps
         self.process = TaylorGP(steps, changes, found, hyperparameters)
-        self._risk = self._squared_error = 0.0
+        self._risk = self._squared_error = self._value = 0.0
         self._rules = domain.rule_slopes(self.centre)
 
     def _telling(self, y: Array, steps: Array) -> Array:
@@ -62,7 +63,7 @@ class CompositeModel:
             hyperparameters.climb(self.process.slope())
             self.process.fit(hyperparameters.values)
         components = self._base[: len(self._layout.kinds)]
-        weights = self._outer(self._layout.reduce(components), self.centre)[1]
+        self._value, weights, _ = self._outer(self._layout.reduce(components), self.centre)
         bends = derivatives(self._layout, components, weights)[1]
         self._squared_error = bends @ self.process.scales()[: len(bends)] ** 2 / 2
 
@@ -76,13 +77,21 @@ class CompositeModel:
         self._shifts[:], self._risk = 0, caution * self._squared_error
         found = minimise_composite(self, self._layout, self._outer, start, box, iterations)
         x = domain.task.snap(found.x[None])[0]
-        if (limits := found.multipliers[: len(self._base) - first]).any() and not domain.task.has_equalities:
-            error = np.sqrt(self.process.variance(x - self.centre))
-            self._shifts[first:] = margin * error * self.process.scales()[first:]
-        if (loose & ~domain.real).any() or (margin and limits.any()):
+        scales, variance = self.process.scales(), self.process.variance(x - self.centre)
+        limits = found.multipliers[first : len(scales)]
+        if needs_margin := margin and limits.any() and not domain.task.has_equalities:
+            self._shifts[first:] = margin * np.sqrt(variance) * scales[first:]
+        # What counts linearly has no error on average, so its error is weighed against the fall instead.
+        fall = self._value - found.value
+        linear = (
+            caution * (np.abs(found.multipliers[:first]) @ scales[:first]) ** 2 / fall if fall > 0 else 0.0
+        )
+        if is_risky := linear * variance > _NOTABLE_RISK * fall > 0:
+            self._risk += linear
+        if (loose & ~domain.real).any() or needs_margin or is_risky:
             box = np.where(domain.real, box, x)
             found = minimise_composite(self, self._layout, self._outer, x, box, iterations // 2)
-        return found
+        return found._replace(multipliers=limits)
 
     def values(self, x: Array) -> Array:
         modelled = self._base + self._shifts + self.process.predict(x - self.centre)
