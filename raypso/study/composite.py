@@ -25,7 +25,7 @@ FEW_SCENARIOS = 8  # up to which it is worth simulating every design in all, to 
 
 
 class Composite:
-    """With scenarios, a mean has its terms once for each, and the worst of a maximum is one maximum."""
+    """A mean or a sum over scenarios has the terms once for each. The worst of a maximum is one maximum."""
 
     def __init__(
         self, scorer: Scorer, scenarios: Scenarios | None, found: Split, known: Mapping[str, Formula]
@@ -48,9 +48,9 @@ class Composite:
         mode = scenarios.objective if scenarios and found.terms else "nominal"
         self.conditions = len(scenarios) if scenarios and mode != "nominal" else 1  # the first so many count
         self._weights = np.ones(1)  # of the copies of the terms
-        if scenarios and mode == "mean":
+        if scenarios and mode in ("mean", "sum"):
             weights = scenarios.weights(np.arange(len(scenarios)))
-            self._weights = weights / weights.sum()
+            self._weights = weights / (weights.sum() if mode == "mean" else 1)
         self.terms = len(self._names) * len(self._weights)
         self.reads_variables = bool(self._variables)
         share = _COMPONENTS // max(1, len(self._parts) * self.conditions)
@@ -119,7 +119,9 @@ def composite_of(scorer: Scorer, scenarios: Scenarios | None, screened: bool) ->
     copies = 1
     if scenarios and found.terms and scenarios.objective != "nominal":
         is_one_maximum = len(found.terms) == 1 and found.terms[0][0][0] == MAXIMUM
-        if not (scenarios.objective == "mean" or (scenarios.objective == "worst" and is_one_maximum)):
+        if not (
+            scenarios.objective in ("mean", "sum") or (scenarios.objective == "worst" and is_one_maximum)
+        ):
             return None
         if (copies := len(scenarios)) > FEW_SCENARIOS and screened:
             return None

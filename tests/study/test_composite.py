@@ -95,14 +95,24 @@ def test_a_chain_of_derived_outputs_that_doubles_is_read_quickly():
 
 @pytest.mark.parametrize(
     ("formula", "objective"),
-    [("rms(r - load) + area", "mean"), ("max(size) * a", "worst"), ("sum(r**2) * load", "nominal")],
+    [
+        ("rms(r - load) + area", "mean"),
+        ("sum(r**2)", "sum"),
+        ("max(size) * a", "worst"),
+        ("sum(r**2) * load", "nominal"),
+    ],
 )
 def test_over_scenarios_they_give_the_aggregate(formula, objective):
     loads = [{"load": 1.0, "weight": 3}, {"load": 2.0, "weight": 1}]
     found = study(formula, scenarios={"list": loads, "objective": objective})
     row, x, outcomes = judged(found, conditions=(0, 1))
     values = outcomes[:, 1]
-    expected = {"mean": values @ [0.75, 0.25], "worst": values.max(), "nominal": values[0]}
+    expected = {
+        "mean": values @ [0.75, 0.25],
+        "sum": values @ [3, 1],
+        "worst": values.max(),
+        "nominal": values[0],
+    }
     assert reduced(found, row, x) == pytest.approx(expected[objective])
 
 

@@ -1,4 +1,4 @@
-"""`auto` on objectives whose formula it sees through. On the plain score, each budget here is far too small."""
+"""`auto` on objectives whose formula it sees through. The plain score would need far more."""
 
 import numpy as np
 import pytest
