@@ -2,10 +2,7 @@
 
 import pytest
 
-FAULTS = {
-    "noisy views": "the views of a noisy run work out its best and its front for themselves",
-    "explain": "explain crashes on a yield, and NumPy warns in it",
-}
+FAULTS = {}
 
 
 def known(fault):

@@ -362,7 +362,6 @@ def test_the_directory_the_summary_and_json_agree(run, expect):
         front = result.pareto.select(["id", "params", "outputs"]).to_pylist()
         assert front == loaded.pareto.select(["id", "params", "outputs"]).to_pylist()
         assert front == [{key: row[key] for key in front[0]} for row in printed["pareto"]]
-    expect("noisy views", "noise")
     assert_shows_the_best(command("status", result.run_dir), result)
 
 
@@ -372,7 +371,6 @@ def test_the_exports_agree(run, expect):
         (point(row["params"]), row["status"]) for row in rows
     ]
     assert len(run.result.to_pandas()) == len(rows)
-    expect("noisy views", "noise")
     chosen = exported(run, pareto=True) if "front" in run.case else exported(run, best=1)
     assert {point(row): tuple(float(row[name]) for name in objectives(run.case)) for row in chosen} == {
         design: pytest.approx(values) for design, values in reported(run).items()
@@ -380,15 +378,11 @@ def test_the_exports_agree(run, expect):
 
 
 def test_the_report_agrees(run, expect):
-    expect("explain", "yield")
-    expect("noisy views", "noise")
     report.write(run.result, out=run.folder / "report.html")
     assert_shows_the_best(words((run.folder / "report.html").read_text("utf-8")), run.result)
 
 
 def test_explain_agrees(run, expect):
-    expect("explain", "yield")
-    expect("explain", "noise")
     why = raypso.explain(run.result)
     assert "margin" in str(why) and json.loads(json.dumps(why, allow_nan=False)) == why
     assert why["constraints"]["margin"]["met"] > 0 and not why["conflict"]
@@ -400,7 +394,6 @@ def test_the_live_page_agrees(run, expect):
     plots = "/points?x=Variables:x&y=Variables:y", "/points?x=Outputs:cost&y=Outputs:loss"
     state, designs, values = live_page(result.run_dir, "/state", *plots)
     assert (state["state"], state["evaluations"]) == ("finished", result.nfev)
-    expect("noisy views", "noise")
     assert_shows_the_best(words(state["html"]["best"]), result)
     best, front = designs["series"]["best"], designs["series"]["Pareto front"]
     assert (*best["x"], *best["y"]) == point(result.params)

@@ -11,7 +11,6 @@ import pytest
 
 import raypso
 from raypso import report
-from tests.known_faults import known
 from tests.support import write_study
 from tests.viewing import command, live_page, words
 
@@ -119,7 +118,6 @@ def noisy_beam(p):
     return {"cost": 10 + 5 * p["x"] + noise.gauss(0, 2), "sag": 20 - 5 * p["x"] + noise.gauss(0, 2)}
 
 
-@known("noisy views")
 def test_the_live_page_of_a_noisy_run_shows_one_best_value(tmp_path):
     result = raypso.minimize(noisy_beam, UNIT, noisy=True, max_evals=80, run_dir=tmp_path, **QUICK)
     state, points = live_page(tmp_path, "/state", "/points?x=Variables:x&y=Outputs:cost")
@@ -132,7 +130,6 @@ def test_the_live_page_of_a_noisy_run_shows_one_best_value(tmp_path):
     assert shown == pytest.approx([result.fun] * 4, rel=1e-4)
 
 
-@known("noisy views")
 def test_the_live_page_of_a_noisy_run_draws_the_front_that_is_exported(tmp_path):
     settings = QUICK | {"output": ["cost", "sag"], "algorithm": "mopso"}
     raypso.minimize(noisy_beam, UNIT, noisy=True, max_evals=80, run_dir=tmp_path / "run", **settings)
@@ -324,7 +321,6 @@ def test_a_design_that_was_added_to_an_optimizer_is_not_confirmed():
 # ---- Crashes and unfair refusals
 
 
-@known("explain")
 @pytest.mark.parametrize("objective", ["mean", "worst", "nominal"])
 def test_a_yield_study_is_explained_and_reported_without_a_warning(tmp_path, objective):
     def drifting(p):

@@ -2,14 +2,58 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from raypso.algorithms.ordering import VALUE, Array
 from raypso.store.rows import Rows
 from raypso.study.study import Study
 from raypso.trials.batches import NO_PARTICLE
 from raypso.trials.ledger import Ledger
+
+_STEP, _FRONT_STEP = 0.02, 0.08  # of the evaluations so far. A front takes longer to keep and to measure
+
+
+class Step(NamedTuple):
+    """What a ledger reported after so many evaluations."""
+
+    evaluations: int
+    best: Array  # its outcome
+    front: Array  # the objectives of the feasible members
+    islands: Array  # the outcome of each one's best
+
+
+class Course:
+    """The course of a run: its rows are given to a ledger in small steps."""
+
+    def __init__(self, study: Study, past: Iterable[pa.Table]) -> None:
+        self.ledger = Ledger(study, study.settings.islands.count if study.settings.islands else 1)
+        self._study, self._objectives = study, len(study.goal.objectives)
+        for table in past:
+            add_rows(self.ledger, study, table.filter(table["can_win"]))
+        self._steps, self._due = [self._now()], 1
+
+    def add(self, table: pa.Table) -> None:
+        """The next rows of the journal."""
+        while len(table):
+            piece = table.slice(0, self._due - self.ledger.count)
+            add_rows(self.ledger, self._study, piece)
+            if self.ledger.count == self._due:
+                self._steps.append(self._now())
+                self._due += max(1, int(self._due * (_STEP if self._objectives == 1 else _FRONT_STEP)))
+            table = table.slice(len(piece))
+
+    def steps(self) -> list[Step]:
+        return [*self._steps, self._now()]
+
+    def _now(self) -> Step:
+        (ledger := self.ledger).review()
+        best = ledger.best
+        front = best.feasible()[1][:, VALUE : VALUE + self._objectives]
+        islands = ledger.island_bests.copy() if len(ledger.island_bests) > 1 else ledger.own.outcome[None]
+        return Step(ledger.count, best.outcome, front, islands)
 
 
 def add_rows(ledger: Ledger, study: Study, table: pa.Table) -> None:

@@ -13,7 +13,7 @@ import pyarrow.parquet
 
 from raypso.algorithms.ordering import failed, order
 from raypso.errors import InputError
-from raypso.store.columns import concatenate, matrix
+from raypso.store.columns import concatenate, design_column, matrix
 from raypso.text.table import FORMULA_START
 from raypso.views.findings import Findings
 from raypso.views.flat import FlatLayout
@@ -42,12 +42,16 @@ def _selection(result: Findings, best: int | None, pareto: bool) -> Callable[[],
         return lambda: _by_id(result.tables())
     if not isinstance(best, int | np.integer) or best < 1:
         raise InputError(f"best needs a number of rows, at least 1, but it is {best!r}")
-    top: list[pa.Table] = []
+    if not result.found:
+        return lambda: []
+    # The ledger's best comes first, though a lucky sample or an unconfirmed row may look better.
+    key, (owners, samples) = design_column(result.row), result.standing.averaged.T
+    in_best, top = [result.id, *samples[owners == result.id]], result.log.empty_table()
     for table in result.designs():
-        table = table.filter(table["verified"].to_numpy() & ~failed(matrix(table, "outcome")))
-        table = concatenate([*top, table]).sort_by("design" if result.study.scenarios else "id")
-        top = [table.take(order(matrix(table, "outcome"))[:best])]
-    return lambda: top
+        is_ranked = table["verified"].to_numpy() & ~failed(matrix(table, "outcome"))
+        table = concatenate([top, table.filter(is_ranked & ~np.isin(table[key], in_best))]).sort_by(key)
+        top = table.take(order(matrix(table, "outcome"))[: best - 1])
+    return lambda: [concatenate([result.row, top]).select(result.log.empty_table().column_names)]
 
 
 def _by_id(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:

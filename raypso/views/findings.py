@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array
 from raypso.driver.progress import Progress
 from raypso.errors import RaypsoError
-from raypso.store.columns import concatenate, for_users, outputs_of, values_of
+from raypso.store.columns import concatenate, design_column, for_users, outputs_of, values_of
 from raypso.store.designs import design_tables, ranked_rows, rows_of_designs, scenario_table
 from raypso.store.log import EvaluationLog, LogCopy
 from raypso.store.past.recorded import RecordedDesigns
@@ -114,11 +114,18 @@ class Findings:
         """With several objectives: the feasible rows that no other dominates, best in the first on top."""
         if len(self.study.goal.objectives) == 1:
             return None
+        confirmed = self.front[design_column(self.front)].to_numpy() >= 0
+        has_past = bool(self.log.provenance.sources)
+        return for_users(self.front.append_column("confirmed", [confirmed]) if has_past else self.front)
+
+    @functools.cached_property
+    def front(self) -> pa.Table:
+        """Those as rows of the journal. With one objective there are none."""
+        if len(self.study.goal.objectives) == 1:
+            return self.log.empty_table()
         ids, outcomes = self.standing.front or ledger_of(self.study, self.trusted_rows()).best.feasible()
         rows = rows_of_designs(self.log, self.standing, ids)
-        front = ranked_rows(self.study, rows, ids, outcomes).select(self.log.empty_table().column_names)
-        has_past = bool(self.log.provenance.sources)
-        return for_users(front.append_column("confirmed", pa.array(ids >= 0)) if has_past else front)
+        return ranked_rows(self.study, rows, ids, outcomes).select(self.log.empty_table().column_names)
 
     @functools.cached_property
     def samples_never_differ(self) -> bool:

@@ -77,7 +77,7 @@ class TrainingData:
         for row in list(chosen)[:_MOST_SCENARIOS]:
             outputs = {name: column[row] for name, column in columns.items() if counted[row]}
             datasets.append(self._dataset(self._in_scenario(indices[row]), outputs, row in deciding))
-        return datasets
+        return [data for data in datasets if data.margins or data.has_objective]
 
     @functools.cached_property
     def _counts(self) -> collections.Counter[int]:
@@ -108,7 +108,8 @@ class TrainingData:
         is_known = np.array([self._counts[index] >= fewest_points(len(self.best)) for index in indices])
         known = np.where(is_known[:, None], excess, -np.inf)
         binds = (excess > -_CLOSE) & (excess > known.max(axis=0) + _CLOSE)
-        rows = {*known.argmax(axis=0).tolist(), *np.flatnonzero(((known > -_CLOSE) | binds).any(axis=1))}
+        worst = np.where(np.isfinite(known).any(axis=0), known, excess).argmax(axis=0)  # never an excused row
+        rows = {*worst.tolist(), *np.flatnonzero(((known > -_CLOSE) | binds).any(axis=1))}
         return sorted(rows, key=lambda row: -excess[row].max())
 
     def _dataset(

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from raypso.algorithms.ordering import order
+from raypso.driver.progress import in_user_terms
 from raypso.store.manifest import recorded_settings
 from raypso.study.study import Study
 from raypso.text.showing import duration, shown
 from raypso.views import verification
-from raypso.views.curves import PAST
 from raypso.views.display.tables import Row, Table
 from raypso.views.findings import Findings
 from raypso.views.report.run_summary import RunSummary
@@ -55,12 +54,12 @@ def overview(run: RunSummary) -> dict[str, str]:
     if rules := settings.islands:
         names = ", ".join(dict.fromkeys(method.name for method in rules.algorithms))
         method = f"{names or method} on {rules.count} islands"
-    past = (run.designs.row == PAST).sum()
+    past = run.past_designs
     return {
         "Best": best_value(result),
         "Designs on the front": "" if result.pareto is None else f"{len(result.pareto):,}",
-        "Evaluations": f"{run.count:,}",
-        "Designs": f"{len(run.designs.row) - past:,}" if run.study.scenarios else "",
+        "Evaluations": f"{result.nfev:,}",
+        "Designs": f"{run.designs - past:,}" if run.study.scenarios else "",
         "Past designs": f"{past:,}" if result.log.provenance.sources else "",
         "Stale": f"{run.stale:,}" if run.stale else "",
         "Failed": f"{run.failed.sum():,}",
@@ -75,14 +74,12 @@ def overview(run: RunSummary) -> dict[str, str]:
 def islands(run: RunSummary) -> Table:
     rules, goal, rows = run.study.settings.islands, run.study.goal, []
     methods = rules.algorithms if rules and rules.algorithms else [run.study.settings.algorithm]
-    designs = run.designs.take(run.designs.verified & ~run.designs.failed)
-    for island in range(rules.count if rules else 0):
-        outcomes, mine = designs.of_island(island).outcome, run.island == island
-        top = outcomes[order(outcomes)[:1]]
-        best = shown(top[0, 1] * goal.signs[0], goal.unit(goal.objectives[0])) if len(top) else "none"
+    for island, outcome in enumerate(run.steps[-1].islands):
+        (value, feasible), mine = in_user_terms(run.study, outcome).values(), run.island == island
+        best = "none" if value is None else shown(value, goal.unit(goal.objectives[0]))
         counts = f"{mine.sum():,}", f"{(mine & run.failed).sum():,}"
         cells = [str(island), methods[island % len(methods)].name, *counts, best]
-        rows.append(Row(cells, "infeasible" if top[:, 0].any() else "", "bad"))
+        rows.append(Row(cells, "" if feasible or value is None else "infeasible", "bad"))
     return Table("", ["Island", "Algorithm", "Evaluations", "Failed", f"Best {goal.objectives[0]}"], rows)
 
 

@@ -7,7 +7,7 @@ import warnings
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from raypso.algorithms.pareto.dominance import hypervolume, nondominated
+from raypso.algorithms.pareto.dominance import hypervolume
 from raypso.text.showing import shown
 from raypso.views.analysis.explain import explain
 from raypso.views.display import design
@@ -30,8 +30,7 @@ def page(runs: list[RunSummary]) -> str:
     if first.result.pareto is not None:
         headline, reference = "Hypervolume", shared_reference(runs)
         for run, overview in zip(runs, overviews, strict=True):
-            points = run.designs.objectives[run.designs.feasible]
-            overview["Best"] = f"{hypervolume(points[nondominated(points)], reference):.6g}"
+            overview["Best"] = f"{hypervolume(run.steps[-1].front, reference):.6g}"
     names = {
         name: headline if name == "Best" else name for name in overviews[0] if any(o[name] for o in overviews)
     }

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from raypso.algorithms.ordering import Array, failed
-from raypso.store.columns import matrix, values_of
+from raypso.store.columns import concatenate, matrix, values_of
+from raypso.store.ranking import Course
 from raypso.study.space import Space
 from raypso.views import verification
-from raypso.views.curves import PAST, Designs
 from raypso.views.display.design import evenly
 from raypso.views.failure_causes import Causes
 from raypso.views.findings import Findings
@@ -19,6 +19,7 @@ from raypso.views.report.timeline import Timeline
 
 SAMPLE = 2000  # designs in a scatter plot
 PANELS = 40  # elements of variables that are plotted
+_DOT_COLUMNS = ["params", "outcome", "violation", "feasible"]
 _WINDOWS = 300  # at which diversity is shown
 _WINDOW_DESIGNS = 8, 100  # the fewest and the most in one
 _UNIFORM_SPREAD = 12**-0.5  # the standard deviation of a coordinate that is even in [0, 1]
@@ -33,25 +34,18 @@ class Element(NamedTuple):
 
 
 class RunSummary:
-    """`count`, `failed`, `island` and `timeline` are of the run's own evaluations, stale ones included.
+    """`failed`, `island` and `timeline` are of the run's own evaluations, stale ones included.
 
-    `sample` is an even part of `designs`, and `sample_values` has its plotted elements.
+    `sample` is an even part of the designs, and `front` of the Pareto front.
     """
 
     def __init__(self, result: Findings, name: str) -> None:
-        self.result, self.name = result, name
-        self.study = result.study
-        self.count = result.nfev
+        self.result, self.name, self.study = result, name, result.study
         self.elements, self.unplotted = _plotted(self.study.space)
+        self.front = result.front.take(evenly(len(result.front), SAMPLE))
         self.causes = Causes()
-        self._empty = result.log.empty_table()
-        self._read_designs(self._read_evaluations())
-
-    @functools.cached_property
-    def front(self) -> pa.Table:
-        """The Pareto front's rows, or an even sample of them."""
-        front = self.result.pareto or self._empty
-        return front.take(evenly(len(front), SAMPLE))
+        self._read_evaluations()
+        self._read_designs()
 
     @functools.cached_property
     def fresh_samples(self) -> Findings | None:
@@ -71,42 +65,36 @@ class RunSummary:
             :, [element.column for element in self.elements]
         ]
 
-    def _read_evaluations(self) -> Array:
-        """Read the timeline, the diversity and the failures. Returns the evaluations' ids."""
+    def _read_evaluations(self) -> None:
+        course = Course(self.study, self.result.log.past_tables())
         workers: dict[str, int] = {}
         diversity, pieces = _Diversity(self.study.settings.algorithm.particles or 0), []
-        for table in chain([self._empty], self.result.tables()):
+        for table in chain([self.result.log.empty_table()], self.result.tables()):
             names = table["worker"].combine_chunks().dictionary_encode()
             codes = np.array([workers.setdefault(w, len(workers)) for w in names.dictionary.to_pylist()], int)
             # Copies, since a view would hold on to the whole segment.
-            columns = [
-                table[name].to_numpy().copy() for name in ("id", "island", "started", "finished", "stale")
-            ]
+            columns = [table[name].to_numpy().copy() for name in ("island", "started", "finished", "stale")]
             pieces.append((codes[names.indices.to_numpy()], failed(matrix(table, "outcome")), *columns))
             diversity.add(table)
             self.causes.add(table)
-        worker, self.failed, ids, self.island, *times, stale = map(np.concatenate, zip(*pieces, strict=True))
+            course.add(table)
+        worker, self.failed, self.island, *times, stale = map(np.concatenate, zip(*pieces, strict=True))
         self.timeline = Timeline(list(workers), worker, *times)
         self.diversity, self.stale = diversity.curve(), int(stale.sum())
-        return ids
+        self.steps, self.worst = course.steps(), course.ledger.worst
 
-    def _read_designs(self, ids: Array) -> None:
-        row_of_id = np.zeros(ids.max(initial=0) + 1, int)
-        row_of_id[ids] = np.arange(len(ids))
-        pieces, count, stride = [], 0, 1
-        sampled, values = np.empty(0, int), self.plotted_values(self._empty)
-        for table in chain([self._empty], self.result.designs()):
-            id = table["id"].to_numpy()
-            row = np.where(id < 0, PAST, row_of_id[id.clip(0)])
-            pieces.append(Designs.of(table, row, len(self.study.goal.objectives)))
-            while (count + len(table)) / stride > 2 * SAMPLE:  # their number is not known beforehand
+    def _read_designs(self) -> None:
+        self.designs = self.past_designs = 0
+        sample, places, stride = self.result.log.empty_table().select(_DOT_COLUMNS), np.empty(0, int), 1
+        for table in self.result.designs():
+            places = np.append(places, self.designs + np.arange(len(table)))
+            self.designs += len(table)
+            self.past_designs += int(np.count_nonzero(table["id"].to_numpy() < 0))
+            while self.designs / stride > 2 * SAMPLE:  # their number is not known beforehand
                 stride *= 2
-            new, kept = np.arange(-count % stride, len(table), stride), sampled % stride == 0
-            sampled = np.concatenate((sampled[kept], count + new))
-            values = np.concatenate((values[kept], self.plotted_values(table.take(new))))
-            count += len(table)
-        self.designs, chosen = Designs.joined(pieces), evenly(len(sampled), SAMPLE)
-        self.sample, self.sample_values = self.designs.take(sampled[chosen]), values[chosen]
+            kept = np.flatnonzero(places % stride == 0)
+            sample, places = concatenate([sample, table.select(_DOT_COLUMNS)]).take(kept), places[kept]
+        self.sample = sample.take(evenly(len(sample), SAMPLE))
 
 
 def _plotted(space: Space) -> tuple[list[Element], int]:

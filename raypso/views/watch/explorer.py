@@ -8,20 +8,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raypso.algorithms.ordering import Array
-from raypso.algorithms.pareto.dominance import nondominated
-from raypso.store.columns import BOOL, FLOAT, VECTOR, concatenate, values_of
+from raypso.store.columns import BOOL, FLOAT, VECTOR, concatenate, design_column, values_of
 from raypso.store.designs import design_tables
 from raypso.study.goal import SKIPPED
 from raypso.study.study import Study
 from raypso.study.variables import choice_text
 from raypso.text.showing import shown, takes_prefix
-from raypso.views.curves import PAST, Designs
 from raypso.views.display.design import is_logarithmic
+from raypso.views.dots import FEASIBLE, FRONT, KINDS, kinds_of
+from raypso.views.findings import Findings
 from raypso.views.flat import FlatLayout
 
 MOST_POINTS = 3000  # in one plot: a browser draws and hovers over so many without delay
-KINDS = ("feasible", "not simulated in every scenario", "infeasible", "failed", "Pareto front")
-_FEASIBLE, _UNVERIFIED, _INFEASIBLE, _FAILED, _FRONT = range(len(KINDS))
 ORDER = "run:evaluation"
 _MOST_VARIABLES, _MOST_OUTPUTS = 200, 400  # columns, counting each element
 _FINEST_GRID = 256  # cells across, for thinning a plot
@@ -47,106 +45,100 @@ class Range(NamedTuple):
     high: float
 
 
+class _Dots(NamedTuple):
+    ids: Array  # of the designs
+    kinds: Array
+    columns: dict[str, Array]  # by axis
+
+    def without(self, ids: Array) -> "_Dots":
+        if (kept := ~np.isin(self.ids, ids)).all():
+            return self
+        return _Dots(self.ids[kept], self.kinds[kept], {key: y[kept] for key, y in self.columns.items()})
+
+    def column(self, key: str) -> Array:
+        return self.columns[key] if key in self.columns else np.full(len(self.ids), np.nan, np.float32)
+
+
 class Explorer:
-    """Designs as columns. `numbers` has each design's id, or with scenarios its design number."""
+    """Designs as columns. The best and the front are as the result has them: with noise, at their means."""
 
     def __init__(self, study: Study, empty: pa.Table) -> None:
-        self._study, self._key = study, "design" if study.scenarios else "id"
+        self._study = study
         self.axes = {ORDER: Axis("evaluations", "Run")}
-        self.numbers = np.empty(0, int)
-        self.designs = Designs.of(empty, self.numbers, len(study.goal.objectives))
-        self._columns: dict[str, Array] = {}
+        self._all = self._reported = self._dots(empty)
         self._unfinished = empty  # with scenarios: the rows of the designs that may gain more
-        self._append(empty, self.numbers)
+        self._whole = np.empty(0, int)  # and the ids of the others
 
-    def add(self, table: pa.Table, places: Array) -> None:
-        """Take new evaluations, and their places in the journal."""
-        if self._study.scenarios:
-            table, places = self._as_designs(table, places)
-        if len(table):
-            self._append(table, places)
+    def add(self, table: pa.Table) -> None:
+        """Take new evaluations."""
+        if len(table := self._as_designs(table) if self._study.scenarios else table):
+            new = self._dots(table)
+            old = self._all.without(new.ids)
+            columns = {key: np.append(old.column(key), new.column(key)) for key in self.axes}
+            self._all = _Dots(np.append(old.ids, new.ids), np.append(old.kinds, new.kinds), columns)
+
+    def mark(self, result: Findings) -> None:
+        self._reported = self._dots(result.row if result.found and not result.front else result.front)
+        self._reported.kinds[: len(result.front)] = FRONT
 
     def points(
-        self, x: str, y: str, logs: list[bool], ranges: list[Range], only_feasible: bool, best: int | None
+        self, x: str, y: str, logs: list[bool], ranges: list[Range], only_feasible: bool
     ) -> dict[str, Any]:
         """The designs within the ranges, thinned to MOST_POINTS."""
-        designs, columns = self.designs, self._columns
-        chosen = designs.feasible if only_feasible else np.ones(len(self.numbers), bool)
+        reported, every = self._reported, self._all
+        others = ~np.isin(every.ids, reported.ids)
+        ids, kinds = (
+            np.append(reported.ids, every.ids[others]),
+            np.append(reported.kinds, every.kinds[others]),
+        )
+        columns = {
+            key: np.append(reported.column(key), every.column(key)[others])
+            for key in self.axes.keys() & {x, y, *(each.axis for each in ranges)}
+        }
+        chosen = np.isin(kinds, (FEASIBLE, FRONT)) | (not only_feasible)
         for axis, low, high in ranges:
-            chosen = chosen & (columns[axis] >= low) & (columns[axis] <= high)
+            chosen &= (columns[axis] >= low) & (columns[axis] <= high)
         with np.errstate(divide="ignore", invalid="ignore"):
             xy = np.column_stack(
                 [np.log(columns[a]) if log else columns[a] for a, log in zip((x, y), logs, strict=True)]
             )
         rows = np.flatnonzero(chosen & np.isfinite(xy).all(axis=1))
-        kinds = self._kinds()
         drawn = rows[_thinned(xy[rows], kinds[rows])]
         groups = {kind: drawn[kinds[drawn] == index] for index, kind in enumerate(KINDS)}
-        groups["best"] = rows[self.numbers[rows] == best]
+        groups["best"] = rows[rows < len(reported.ids[:1])]
         series = {
-            kind: {
-                "x": columns[x][at].tolist(),
-                "y": columns[y][at].tolist(),
-                "ids": self.numbers[at].tolist(),
-            }
+            kind: {"x": columns[x][at].tolist(), "y": columns[y][at].tolist(), "ids": ids[at].tolist()}
             for kind, at in groups.items()
         }
-        return {
-            "total": len(chosen),
+        counts = {
+            "total": len(ids),
             "matching": int(chosen.sum()),
             "plottable": len(rows),
             "drawn": len(drawn),
-            "series": series,
         }
+        return counts | {"series": series}
 
-    def _kinds(self) -> Array:
-        """Each design's index in KINDS."""
-        designs = self.designs
-        kinds = np.select(
-            [designs.failed, designs.violation > 0, ~designs.verified],
-            [_FAILED, _INFEASIBLE, _UNVERIFIED],
-            _FEASIBLE,
-        )
-        if self._study.goal.objectives[1:]:
-            feasible = np.flatnonzero(designs.feasible)
-            kinds[feasible[nondominated(designs.objectives[feasible])]] = _FRONT
-        return kinds
-
-    def _as_designs(self, new: pa.Table, places: Array) -> tuple[pa.Table, Array]:
-        """The designs that these rows belong to, aggregated afresh. Their earlier aggregates are dropped."""
-        place_of = dict(zip(new["design"].to_pylist(), places.tolist(), strict=True))
-        whole = self.numbers[self.designs.verified & ~self.designs.failed]
-        for design in whole[np.isin(whole, list(place_of))].tolist():
-            del place_of[design]  # simulated again, to test an edit
-        if not place_of:
-            return new.slice(0, 0), places[:0]
+    def _as_designs(self, new: pa.Table) -> pa.Table:
+        """The designs that these rows belong to, aggregated afresh."""
+        if not len(
+            new := new.filter(~np.isin(new["design"], self._whole))
+        ):  # simulated again, to test an edit
+            return new
         rows = concatenate([self._unfinished, new])
-        touched = rows.filter(np.isin(rows["design"], list(place_of)))
+        touched = rows.filter(np.isin(rows["design"], new["design"]))
         merged = concatenate(list(design_tables(self._study, [touched])))
         done = merged.filter(pc.field("verified") & (pc.field("status") == "ok"))["design"]
         self._unfinished = rows.filter(~np.isin(rows["design"], done)).combine_chunks()
-        kept = ~np.isin(self.numbers, list(place_of))
-        self.numbers, self.designs = self.numbers[kept], self.designs.take(kept)
-        self._columns = {key: column[kept] for key, column in self._columns.items()}
-        return merged, np.array([place_of[design] for design in merged["design"].to_pylist()], int)
+        self._whole = np.append(self._whole, done)
+        return merged
 
-    def _append(self, table: pa.Table, places: Array) -> None:
-        parts = (len(self.numbers), self._columns), (len(table), self._read(table, places))
-        self._columns = {
-            key: np.concatenate([part.get(key, np.full(count, np.nan, np.float32)) for count, part in parts])
-            for key in self.axes
-        }
-        self.numbers = np.append(self.numbers, table[self._key].to_numpy())
-        new = Designs.of(table, places, len(self._study.goal.objectives))
-        self.designs = Designs.joined([self.designs, new])
-
-    def _read(self, table: pa.Table, rows: Array) -> dict[str, Array]:
-        columns = {ORDER: (rows - PAST).astype(float)}
+    def _dots(self, table: pa.Table) -> _Dots:
+        columns = {ORDER: (table["id"].to_numpy() + 1.0).clip(0)}
         for axis, column in (*self._variables(table), *self._outputs(table)):
             key = f"{axis.group}:{axis.name}"
             if key in self.axes or len(self.axes) <= _MOST_VARIABLES + _MOST_OUTPUTS:
                 self.axes[key], columns[key] = axis, column
-        return columns
+        return _Dots(table[design_column(table)].to_numpy(), kinds_of(table), columns)
 
     def _variables(self, table: pa.Table) -> list[tuple[Axis, Array]]:
         space, found = self._study.space, []

@@ -9,9 +9,10 @@ import numpy as np
 
 from raypso.errors import RaypsoError
 from raypso.store import format
-from raypso.store.designs import design_row
+from raypso.store.designs import design_row, rows_of_designs
+from raypso.store.ranking import Course
 from raypso.text.showing import duration
-from raypso.views.curves import PAST, achieved, least_violation
+from raypso.views.convergence import achieved, least_violation
 from raypso.views.display import design, progress
 from raypso.views.display.tables import table_html
 from raypso.views.failure_causes import Causes
@@ -67,19 +68,16 @@ class LiveRun:
     ) -> dict[str, Any]:
         """The designs to plot. Raises KeyError for an axis that the run does not have."""
         with self._lock:
-            read = self._so_far()
-            best = read.result.id if read.result.params else None
-            return read.explorer.points(x, y, logs, ranges, only_feasible, best)
+            return self._so_far().explorer.points(x, y, logs, ranges, only_feasible)
 
     def design(self, number: int) -> dict[str, Any]:
         """One design as HTML. Raises KeyError for a design that the run does not have."""
         with self._lock:
-            read = self._so_far()
-            if number not in read.explorer.numbers:
+            result = self._so_far().result
+            study, rows = result.study, rows_of_designs(result.log, result.standing, np.array([number]))
+            if not len(rows):
                 raise KeyError(number)
-            study, log = read.result.study, read.result.log
-            rows = log.design_rows([number], read.count) if study.scenarios else None
-            row = log.row(number) if rows is None else design_row(study, rows)
+            row, rows = (design_row(study, rows), rows) if study.scenarios else (rows, None)
             tables, error = design.design_tables(study, row, rows), row["error"][0].as_py()
             return {
                 "html": render(
@@ -102,21 +100,21 @@ class _Read:
         self.explorer = Explorer(result.study, result.log.empty_table())
         self._causes, self._workers = Causes(), Workers()
         self._best: tuple[Any, str] = None, ""  # what the best design's HTML was made for, and that HTML
-        for table in result.log.past_tables():
-            table = table.filter(table["can_win"]).drop_columns(["source", "can_win"])
-            self.explorer.add(table, np.full(len(table), PAST))
-        self._curve = self._convergence()
+        self._course = Course(result.study, result.log.past_tables())
+        for table in result.log.candidates(0):
+            self.explorer.add(table)
+        self._curve: dict[str, Any] = {}
 
     def catch_up(self, result: Findings) -> None:
         self.result, before = result, self.count
         for table in result.log.tables(self.count) if result.nfev > self.count else ():
             table = table.slice(0, result.nfev - self.count)
-            self._causes.add(table)
-            self._workers.add(table)
-            trusted = np.flatnonzero(~table["stale"].to_numpy())
-            self.explorer.add(table.take(trusted), self.count + trusted)
+            for reader in (self._causes, self._workers, self._course):
+                reader.add(table)
+            self.explorer.add(table.filter(~table["stale"].to_numpy()))
             self.count += len(table)
-        if self.count > before:
+        if self.count > before or not self._curve:
+            self.explorer.mark(result)
             self._curve = self._convergence()
 
     def state(self) -> dict[str, Any]:
@@ -124,7 +122,7 @@ class _Read:
         title, origin = design.design_title(now), facts.origin(result) if result.params else ""
         if now.front:
             title += f" in {result.study.goal.objectives[0]}"
-        if self._best[0] != (key := (result.id, title, origin)):
+        if self._best[0] != (key := (result.id, result.fun, title, origin)):
             tables = result.design_tables
             self._best = key, render("watch/design.html", title=title, origin=origin, tables=tables)
         lists = {
@@ -160,11 +158,11 @@ class _Read:
         }
 
     def _convergence(self) -> dict[str, Any]:
-        goal, designs = self.result.study.goal, self.explorer.designs
-        counts, y = achieved(designs, self.count, goal.signs[0], designs.worst_feasible())
+        goal, steps = self.result.study.goal, self._course.steps()
+        counts, y = achieved(steps, goal.signs[0], self._course.ledger.worst)
         axis = Axis(f"best {goal.objectives[0]}", "", goal.unit(goal.objectives[0]))
-        if not designs.feasible.any():
-            (counts, y), axis = least_violation(designs, self.count), Axis("least violation", "")
+        if not self.result.feasible:
+            (counts, y), axis = least_violation(steps), Axis("least violation", "")
         elif goal.objectives[1:]:
             axis = Axis("hypervolume", "")
         finite = np.isfinite(y)

@@ -74,7 +74,10 @@ def test_a_maximised_value_is_drawn_in_its_own_sign():
 
 def test_failures_are_grouped_by_cause(single):
     errors = [error for error in single.evaluations["error"].to_pylist() if error]
-    counts = {cause.error.split(":")[0]: cause.count for cause in RunSummary(single, "").causes.commonest()}
+    counts = {
+        cause.error.split(":")[0]: cause.count
+        for cause in RunSummary(findings_of(single), "").causes.commonest()
+    }
     assert counts == {
         kind: sum(e.startswith(kind) for e in errors) for kind in ("ValueError", "RuntimeError")
     }
@@ -96,7 +99,7 @@ def test_diversity_is_one_for_random_points_and_falls():
     result = raypso.minimize(
         lambda x: x @ x, [(-5, 9)] * 9, algorithm="pso", max_evals=2000, workers=0, mode="sync", seed=1
     )
-    _, spread = RunSummary(result, "").diversity
+    _, spread = RunSummary(findings_of(result), "").diversity
     assert spread[0] == pytest.approx(1, abs=0.15)
     assert spread[-1] < 0.05
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from raypso.algorithms.ordering import Array
-from raypso.views.curves import Curve, Designs, achieved, least_violation
+from raypso.views.convergence import achieved, least_violation, of_island
 from raypso.views.report.figures import style
 from raypso.views.report.run_summary import RunSummary
 
@@ -13,11 +13,12 @@ _FEW = 10  # designs: if one of the first is feasible, the violation is not draw
 
 
 def convergence(runs: list[RunSummary]) -> Figure | None:
-    if not any(run.designs.feasible.any() for run in runs):
+    if not any(run.result.feasible for run in runs):
         return None
     figure, (by_count, by_time) = style.panels(2, 2, 3, sharey=True)
     unit, time_label = style.time_unit(max(run.timeline.seconds for run in runs))
-    curves = [_achieved(run, run.designs, runs) for run in runs]
+    curves = [achieved(run.steps, run.study.goal.signs[0], shared_reference(runs)) for run in runs]
+    curves = [(counts, y.clip(-style.LARGEST, style.LARGEST)) for counts, y in curves]
     for index, (run, (counts, y)) in enumerate(zip(runs, curves, strict=True)):
         seconds = np.maximum.accumulate(np.r_[0, run.timeline.finished])[counts]
         name = style.literal(run.name) + ("" if len(counts) else " (nothing feasible)")
@@ -35,10 +36,12 @@ def convergence(runs: list[RunSummary]) -> Figure | None:
 
 
 def violation(runs: list[RunSummary]) -> Figure | None:
-    judged = [run.designs.in_order(run.designs.verified) for run in runs]
-    if all(designs.feasible[:_FEW].any() or designs.failed.all() for designs in judged):
+    lines = [(style.literal(run.name), *least_violation(run.steps)) for run in runs]
+    if all(
+        not len(y) or (y[-1] == 0 and x[-1] <= _FEW * run.study.conditions) or not y.any()
+        for run, (_, x, y) in zip(runs, lines, strict=True)
+    ):
         return None
-    lines = [(style.literal(run.name), *least_violation(run.designs, run.count)) for run in runs]
     return _by_evaluations(lines, "least violation")
 
 
@@ -49,22 +52,22 @@ def diversity(runs: list[RunSummary]) -> Figure | None:
 
 
 def islands(run: RunSummary) -> Figure | None:
-    if not (run.study.settings.islands and run.designs.feasible.any()):
+    if not (run.study.settings.islands and run.result.feasible):
         return None
-    own = [run.designs.of_island(island) for island in range(run.study.settings.islands.count)]
-    lines = [(f"island {island}", *_achieved(run, designs, [run])) for island, designs in enumerate(own)]
-    return _by_evaluations(lines, *_achievement([run]))
+    (name, unit), sign = style.objective([run], 0), run.study.goal.signs[0]
+    lines = [(f"island {n}", *of_island(run.steps, n, sign)) for n in range(run.study.settings.islands.count)]
+    return _by_evaluations(lines, f"best {name}", unit)
 
 
 def shared_reference(runs: list[RunSummary]) -> Array:
     """The worst feasible value of each objective."""
-    return np.max([run.designs.worst_feasible() for run in runs], axis=0)
+    return np.max([run.worst for run in runs], axis=0)
 
 
 def _by_evaluations(lines: list[tuple[str, Array, Array]], label: str, unit: str = "") -> Figure:
     figure, (axes,) = style.panels(1, 1, 2.3)
     for index, (name, x, y) in enumerate(lines):
-        axes.plot(x, y.clip(max=style.LARGEST), label=name, **_steps(index))
+        axes.plot(x, y.clip(-style.LARGEST, style.LARGEST), label=name, **_steps(index))
     style.count_evaluations(axes)
     style.fit_scale(axes, (y for *_, y in lines))
     style.label(axes.yaxis, label, unit)
@@ -81,8 +84,3 @@ def _achievement(runs: list[RunSummary]) -> tuple[str, str]:
     """What the curves show, and its unit."""
     name, unit = style.objective(runs, 0)
     return ("hypervolume", "") if runs[0].study.goal.objectives[1:] else (f"best {name}", unit)
-
-
-def _achieved(run: RunSummary, designs: Designs, runs: list[RunSummary]) -> Curve:
-    counts, y = achieved(designs, run.count, run.study.goal.signs[0], shared_reference(runs))
-    return counts, y.clip(-style.LARGEST, style.LARGEST)

@@ -4,6 +4,8 @@ import itertools
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
@@ -13,9 +15,11 @@ from raypso.store.columns import matrix
 from raypso.study.variables import choice_text
 from raypso.text.showing import shown
 from raypso.views.display.design import evenly, is_logarithmic
+from raypso.views.dots import FAILED, FEASIBLE, INFEASIBLE, KINDS, UNVERIFIED, kinds_of
 from raypso.views.report.figures import style
 from raypso.views.report.run_summary import Element, RunSummary
 
+_COLOURS = {INFEASIBLE: style.GREY, UNVERIFIED: style.PALE_BLUE, FEASIBLE: style.BLUE}
 _DOTS: dict[str, Any] = {"s": 7, "linewidths": 0, "rasterized": True}
 _FRONT_DOTS: dict[str, Any] = _DOTS | {"s": 14}
 _SHOWN_SHARE = 0.95  # of the values; the worst would squash the rest
@@ -24,24 +28,24 @@ _PAIRED_OBJECTIVES = 6
 
 
 def variables(run: RunSummary) -> Figure | None:
-    if not (run.elements and len(run.sample_values)):
+    if not (run.elements and len(run.sample)):
         return None
     count = len(run.elements)
     figure, grid = style.panels(
         count, min(count, 5 if count in (5, 9, 10) or count > 12 else 4), 1.9, sharey=True
     )
-    feasible, lost, infeasible = run.sample.feasible, run.sample.failed, run.sample.violation > 0
-    y = style.in_user_sign(run, run.sample.objectives[:, :1])[:, 0]
+    kinds, values, y = (
+        kinds_of(run.sample),
+        run.plotted_values(run.sample),
+        _objectives(run, run.sample)[:, 0],
+    )
+    lost = kinds == FAILED
     best_x, best_y, best_label = _highlights(run)
     for column, (axes, element) in enumerate(zip(grid, run.elements, strict=True)):
-        x = run.sample_values[:, column].clip(-style.LARGEST, style.LARGEST)
-        for rows, colour, label in (
-            (infeasible & ~lost, style.GREY, "infeasible"),
-            (~infeasible & ~feasible, style.PALE_BLUE, "not simulated in every scenario"),
-            (feasible, style.BLUE, "feasible"),
-        ):
-            if rows.any():
-                axes.scatter(x[rows], y[rows], color=colour, alpha=0.6, label=label, **_DOTS)
+        x = values[:, column].clip(-style.LARGEST, style.LARGEST)
+        for kind, colour in _COLOURS.items():
+            if (rows := kinds == kind).any():
+                axes.scatter(x[rows], y[rows], color=colour, alpha=0.6, label=KINDS[kind], **_DOTS)
         if lost.any():
             top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "rasterized": True}
             axes.plot(x[lost], np.full(lost.sum(), 0.97), "|", color=style.RED, label="failed", **top)
@@ -72,7 +76,7 @@ def pareto(runs: list[RunSummary]) -> Figure | None:
         itertools.combinations(range(min(len(runs[0].study.goal.objectives), _PAIRED_OBJECTIVES)), 2)
     )
     figure, grid = style.panels(len(pairs), min(len(pairs), 3), 3 if pairs[1:] else 3.8)
-    fronts = [_front(run) for run in runs]
+    fronts = [_objectives(run, run.front) for run in runs]
     for axes, pair in zip(grid, pairs, strict=True):
         for index, (run, front) in enumerate(zip(runs, fronts, strict=True)):
             label = style.literal(run.name) if runs[1:] else "Pareto front"
@@ -80,8 +84,7 @@ def pareto(runs: list[RunSummary]) -> Figure | None:
         if not runs[1:]:
             if len(fronts[0]) > 1:  # the view stays on the front
                 axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-            sample = runs[0].sample
-            others = style.in_user_sign(runs[0], sample.objectives[sample.feasible]).T[list(pair)]
+            others = _objectives(runs[0], runs[0].sample.filter(pc.field("feasible"))).T[list(pair)]
             axes.scatter(*others, color=style.GREY, label="other feasible designs", zorder=0.9, **_DOTS)
         for index, axis in zip(pair, (axes.xaxis, axes.yaxis), strict=True):
             aim = "minimised" if runs[0].study.goal.signs[index] > 0 else "maximised"
@@ -91,23 +94,19 @@ def pareto(runs: list[RunSummary]) -> Figure | None:
     return figure
 
 
-def _front(run: RunSummary) -> Array:
-    return style.in_user_sign(
-        run, matrix(run.front, "outcome")[:, VALUE : VALUE + len(run.study.goal.objectives)]
+def _objectives(run: RunSummary, designs: pa.Table) -> Array:
+    """In the user's signs."""
+    signs = run.study.goal.signs
+    return signs * matrix(designs, "outcome")[:, VALUE : VALUE + len(signs)].clip(
+        -style.LARGEST, style.LARGEST
     )
 
 
 def _highlights(run: RunSummary) -> tuple[Array, Array, str]:
     """The front or the best design: its plotted elements, its values and its name."""
-    if len(run.front):
-        return run.plotted_values(run.front), _front(run)[:, 0], "Pareto front"
-    if run.result.x is None:
-        return run.sample_values[:0], np.empty(0), ""
-    return (
-        run.plotted_values(run.result.row),
-        np.clip([run.result.fun], -style.LARGEST, style.LARGEST),
-        "best" if run.result.feasible else "least infeasible",
-    )
+    rows = run.result.row if run.result.found and not run.front else run.front
+    name = "Pareto front" if run.front else "best" if run.result.feasible else "least infeasible"
+    return run.plotted_values(rows), _objectives(run, rows)[:, 0], name
 
 
 def _all_but_the_worst(y: Array, sign: int) -> Array:

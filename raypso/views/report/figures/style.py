@@ -73,11 +73,6 @@ def legend(figure: Figure, axes: Axes) -> None:
                 handle.set(sizes=[_LEGEND_DOT], alpha=1)
 
 
-def in_user_sign(run: RunSummary, minimised: Array) -> Array:
-    """Rows of objectives, or of the first few of them."""
-    return minimised.clip(-LARGEST, LARGEST) * run.study.goal.signs[: minimised.shape[1]]
-
-
 def objective(runs: list[RunSummary], index: int) -> tuple[str, str]:
     """An objective's name as a label, and its unit if the runs agree on it."""
     names = [run.study.goal.objectives[index] for run in runs]

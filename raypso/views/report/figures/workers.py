@@ -13,7 +13,7 @@ _ROWS, _COLUMNS, _LABELS = 128, 800, 16
 
 def timeline(run: RunSummary) -> Figure | None:
     """Each cell's colour is the share of its time that went on evaluations, and on failed ones."""
-    if not run.count:
+    if not run.result.nfev:
         return None
     times, rows = run.timeline, min(len(run.timeline.names), _ROWS)
     unit, label = style.time_unit(times.seconds)
