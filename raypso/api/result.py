@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from raypso.algorithms.ordering import Array
 from raypso.errors import InputError
-from raypso.views import flat
+from raypso.views import flat, summary
 from raypso.views.findings import Findings
 from raypso.views.reader import RunReader
 
@@ -58,7 +58,7 @@ class Result:
         return flat.to_pandas(self._findings.study, self._findings.by_id())
 
     def _repr_html_(self) -> str:
-        return self._findings.as_html()
+        return summary.as_html(self._findings)
 
     def __repr__(self) -> str:
         names = ("message", "success", "fun", "feasible", "params", "outputs", "nfev", "nit")

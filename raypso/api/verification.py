@@ -4,9 +4,8 @@ import hashlib
 import itertools
 import json
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -36,10 +35,8 @@ _NOT_CHANGES = ("run.", "scenarios.samples", "scenarios.seed")  # to what is bei
 _NO_SCENARIOS = {"list": [{"name": "nominal"}]}
 
 
-@dataclass
-class Verification:
+class Verification(NamedTuple):
     result: Findings  # of the run that simulated the design
-    rows: pa.Table  # one for each scenario
     verdict: dict[str, Any]
 
 
@@ -81,7 +78,7 @@ def verify(
         else:
             verdict["warnings"].remove(NEVER_DIFFER)
     write_verification(best.run_dir, verdict)
-    return Verification(result, rows, verdict)
+    return Verification(result, verdict)
 
 
 def _edits(best: Findings) -> list[str]:

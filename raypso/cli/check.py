@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from raypso.cli import summary
 from raypso.cli.options import PATH, set_option
 from raypso.cli.runs import overrides
 from raypso.text.showing import plain_text, shown
@@ -70,6 +69,7 @@ def _show(
     from raypso.evaluation.preflight import printed_in
     from raypso.store.yields import NEVER_DIFFER, samples_never_differ
     from raypso.study.evaluated import first_row
+    from raypso.views import summary
 
     seconds, failures, warnings, samples = 0.0, list[str](), list[str](), []
     for id, result in results:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
-from raypso.cli import summary
 from raypso.cli.options import PATH, fresh_run_dir, from_option, json_option, run_dir_argument, set_option
 from raypso.cli.terminal import echo_json, notices
 from raypso.errors import InputError, RaypsoError
@@ -201,6 +200,7 @@ def take_over_run(run_dir: Path) -> None:
 
 def _follow(launched: "Launch", as_json: bool, log_to_stderr: bool) -> NoReturn:
     from raypso.launch.transfer import holds_run
+    from raypso.views import summary
     from raypso.views.reader import RunReader
 
     try:

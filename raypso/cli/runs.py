@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from raypso.cli import launch, summary
+from raypso.cli import launch
 from raypso.cli.options import (
     PATH,
     address_option,
@@ -87,6 +87,7 @@ def resume(
 @json_option
 def status(run_dir: Path, as_json: bool) -> None:
     """Show a run's progress and best design, also while it runs."""
+    from raypso.views import summary
     from raypso.views.display.progress import progress_lines
 
     result = launch.current_result(run_dir, as_json)
@@ -116,6 +117,7 @@ def verify(
     """Simulate a run's best design in every scenario, with fresh samples, and give its yield."""
     from raypso.api import verification
     from raypso.api.result import findings_of
+    from raypso.views import summary
 
     changes = overrides(assignments, workers=workers) | (
         {} if samples is None else {"scenarios.samples": samples}
@@ -126,7 +128,7 @@ def verify(
     if isinstance(found, int):
         click.echo("Interrupted. The same command goes on from here.", err=True)
         sys.exit(128 + found)
-    echo_json(found.verdict) if as_json else click.echo(summary.verification(found))
+    echo_json(found.verdict) if as_json else click.echo(summary.verification(*found))
     sys.exit(0 if found.verdict["feasible"] else 1)
 
 
@@ -143,12 +145,13 @@ def _drive(
     from raypso.api.runs import drive
     from raypso.driver.loop import Hooks
     from raypso.evaluation.streams import discard_if_closed
+    from raypso.views import sentences, summary
 
     with output_to_stderr(), display() as show:
         result, signal = drive(study, run_dir, address, Hooks(on_progress=show), new, retry_failed)
     discard_if_closed()  # after `| head`, the exit status is still the run's
     echo_json(summary.as_json(result)) if as_json else click.echo(summary.as_text(result))
-    click.echo(plain_text(f"\nThe run is in {run_dir}. {summary.how_to_go_on(result)}"), err=as_json)
+    click.echo(plain_text(f"\nThe run is in {run_dir}. {sentences.how_to_go_on(result)}"), err=as_json)
     if as_json and not result.success:
         click.echo(plain_text(result.message), err=True)
     sys.exit(128 + signal if signal else 0 if result.success else 1)

@@ -18,13 +18,12 @@ from raypso.store.log import EvaluationLog, LogCopy
 from raypso.store.past.recorded import RecordedDesigns
 from raypso.store.ranking import ledger_of
 from raypso.store.rows import as_number
+from raypso.store.verification import read_verification
 from raypso.store.yields import NEVER_DIFFER, Sample, samples_in, samples_never_differ
 from raypso.study.evaluated import first_row
 from raypso.study.study import Study
 from raypso.trials.batches import NO_DESIGN
 from raypso.trials.ledger import Standing
-from raypso.views.display import design
-from raypso.views.display.tables import Table
 
 _EAGER_BYTES = 64 * 2**20  # a larger journal is read only when `evaluations` is asked for
 _LUCKY = (
@@ -60,8 +59,7 @@ class Findings:
         of_provenance, of_evaluations = self._notes
         origin = []
         if self.found and not self.confirmed:
-            source = RecordedDesigns(self.log).rows(self.id)["source"][0].as_py()
-            origin = [self.log.provenance.describe_winner(source)]
+            origin = [self.log.provenance.describe_winner(self.source(self.id))]
         elif self.standing.is_lucky and self.progress.state != "running":
             origin = [_LUCKY]
         return [*of_provenance, *origin, *of_evaluations, *[NEVER_DIFFER] * self.samples_never_differ]
@@ -131,6 +129,16 @@ class Findings:
     def samples_never_differ(self) -> bool:
         return samples_never_differ(self.study.goal, self.samples())
 
+    @property
+    def verdict(self) -> dict[str, Any]:
+        """What `raypso verify` last found. Empty if it has not run, or its design is no longer the best."""
+        found = read_verification(self.run_dir) if self.run_dir and self.found else None
+        return found if found and found.get("design") == self.id else {}
+
+    def source(self, id: int) -> str:
+        """Where a past design is from."""
+        return RecordedDesigns(self.log).rows(id)["source"][0].as_py()
+
     def samples(self) -> Iterator[Sample]:
         return samples_in(self.study, (table.filter(~pc.field("stale")) for table in self.tables()))
 
@@ -183,14 +191,3 @@ class Findings:
             for name in ("message", "warnings", "x", "outputs", "scenarios", "pareto"):
                 getattr(self, name)
         return self
-
-    @functools.cached_property
-    def design_tables(self) -> list[Table]:
-        """The best design, as it is shown."""
-        if not self.found:
-            return []
-        return design.design_tables(self.study, self.row, self.design_rows if self.study.scenarios else None)
-
-    def as_html(self) -> str:
-        front = [design.trade_offs(self.study, self.pareto, "Pareto front")] if self.pareto else []
-        return design.result_html(self.progress, self.message, self.warnings, self.design_tables + front)

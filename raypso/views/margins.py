@@ -1,5 +1,8 @@
 """How near designs are to their limits."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
@@ -21,3 +24,12 @@ def excesses(goal: Goal, keys: list[str], table: pa.Table) -> Array:
     sides = matrix(table, "outcome")[:, VALUE + len(goal.objectives) :]
     owners = np.array([side.key for side in goal.sides])
     return np.array([sides[:, owners == key].max(axis=1) for key in keys]).T.reshape(len(table), len(keys))
+
+
+def nearer_sides(goal: Goal, outputs: Mapping[str, Any], by: str) -> dict[str, list[Margin]]:
+    """Each element's nearer side, the worst first, grouped `by` their "output" or their "constraint"."""
+    margins = goal.margins(outputs)
+    found: dict[str, dict[str, Margin]] = {getattr(margin, by): {} for margin in margins}
+    for margin in sorted(margins, key=tightness):
+        found[getattr(margin, by)].setdefault(margin.element, margin)
+    return {name: list(elements.values()) for name, elements in found.items()}

@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from raypso.algorithms.ordering import Array
-from raypso.driver.progress import Progress
-from raypso.store.columns import outputs_of, values_of
+from raypso.store.columns import design_column, outputs_of, values_of
 from raypso.store.rows import as_number
 from raypso.study.constraints import Margin
 from raypso.study.evaluated import first_row
@@ -17,15 +16,14 @@ from raypso.study.space import Space
 from raypso.study.study import Study
 from raypso.study.variables import Variable
 from raypso.text.showing import shown
-from raypso.views.display.progress import headline
 from raypso.views.display.scenarios import SpecSheet
-from raypso.views.display.tables import Row, Table, as_html, paragraph
-from raypso.views.margins import AT_LIMIT, tightness
+from raypso.views.display.tables import Row, Table
+from raypso.views.findings import Findings
+from raypso.views.margins import AT_LIMIT, nearer_sides, tightness
 
 _ELEMENTS = 12  # a longer vector is one row
 _TIGHT_ELEMENTS = 8  # of a constrained vector, or of a wildcard's outputs, that get a row each
 _OUTPUTS = 60  # rows, at most
-_TRADE_OFFS, _FRONT_VARIABLES = 15, 6  # the designs of a front that are shown, and their variables
 _SIGNS = {1: "≤", -1: "≥"}
 _AIMS = {1: "minimised", -1: "maximised"}
 _OVER_SCENARIOS = {
@@ -36,11 +34,11 @@ _OVER_SCENARIOS = {
 }
 
 
-def design_tables(study: Study, row: pa.Table, scenario_rows: pa.Table | None = None) -> list[Table]:
-    """The tables of the design in `row`. With scenarios, that row aggregates its `scenario_rows`."""
+def design_tables(study: Study, row: pa.Table, rows: pa.Table) -> list[Table]:
+    """The tables of the design in `row`. With scenarios, that row aggregates its `rows`."""
     outputs = first_row(outputs_of(row))
     outputs |= {name: as_number(outputs[name]) for name in study.goal.objectives if name in outputs}
-    sheet = None if scenario_rows is None else SpecSheet(study, scenario_rows)
+    sheet = SpecSheet(study, rows) if study.scenarios else None
     margins = [*margin_rows(study, outputs)] if outputs and not sheet else []
     tables = [
         Table("", ["Output", "Value"], [*output_rows(study, outputs)]),
@@ -51,17 +49,8 @@ def design_tables(study: Study, row: pa.Table, scenario_rows: pa.Table | None = 
     return [*tables, sheet.by_scenario()] if sheet else tables
 
 
-def design_title(progress: Progress) -> str:
-    if progress.best is None:
-        return "No design to report"
-    return "Best design" if progress.feasible else "Least infeasible design"
-
-
-def result_html(progress: Progress, message: str, warnings: list[str], tables: list[Table]) -> str:
-    """A `Result` in a notebook."""
-    before = f"<h3>{design_title(progress)}</h3>{paragraph(headline(progress))}"
-    before += paragraph(message, "" if progress.feasible else "bad")
-    return as_html(tables, before + "".join(paragraph(warning, "near") for warning in warnings))
+def best_tables(result: Findings) -> list[Table]:
+    return design_tables(result.study, result.row, result.design_rows) if result.found else []
 
 
 def variable_rows(space: Space, values: Array) -> Iterator[Row]:
@@ -94,11 +83,9 @@ def variable_rows(space: Space, values: Array) -> Iterator[Row]:
 
 def margin_rows(study: Study, outputs: Mapping[str, Any]) -> Iterator[Row]:
     """For each limit, its tightest element, and the others that are at or past it."""
-    nearer_sides: dict[str, dict[str, Margin]] = {key: {} for key in study.settings.constraints}
-    for margin in sorted(study.goal.margins(outputs), key=tightness):
-        nearer_sides[margin.constraint].setdefault(margin.element, margin)
+    found = nearer_sides(study.goal, outputs, "constraint")
     for key, limit in study.settings.constraints.items():
-        if not (margins := list(nearer_sides[key].values())):
+        if not (margins := found.get(key)):
             is_empty = isinstance(outputs.get(key), list) and not outputs[key]
             verdict = ("met", "good") if is_empty else ("not simulated", "bad")
             yield Row([key, "none", limit.describe(study.goal.unit(key)), ""], *verdict)
@@ -137,17 +124,16 @@ def output_rows(study: Study, outputs: Mapping[str, Any]) -> Iterator[Row]:
         yield Row(["…", f"{len(names) - _OUTPUTS:,} more"])
 
 
-def trade_offs(study: Study, front: pa.Table, title: str = "") -> Table:
-    """Designs from along the front."""
-    objectives, variables = study.goal.objectives, study.space.variables
-    scalars = [name for name, variable in variables.items() if not variable.size][:_FRONT_VARIABLES]
-    heading, key = ("Design", "design") if study.scenarios else ("Evaluation", "id")
-    rows = []
-    for row in front.take(evenly(len(front), _TRADE_OFFS)).to_pylist():
+def trade_offs(study: Study, front: pa.Table, title: str = "", most: int = 15, variables: int = 6) -> Table:
+    """Designs from along the front, with their first few variables."""
+    objectives, key, rows = study.goal.objectives, design_column(front), []
+    units = {name: each.unit for name, each in study.space.variables.items() if not each.size}
+    names = list(units)[:variables]
+    for row in front.take(evenly(len(front), most)).to_pylist():
         cells = [shown(row["outputs"][name], study.goal.unit(name)) for name in objectives]
-        cells += [shown(row["params"][name], variables[name].unit) for name in scalars]
+        cells += [shown(row["params"][name], units[name]) for name in names]
         rows.append(Row([str(row[key]) if row[key] >= 0 else "past", *cells]))
-    return Table(title, [heading, *objectives, *scalars], rows)
+    return Table(title, [key, *objectives, *names], rows)
 
 
 def verdict_of(margin: Margin, is_equality: bool = False) -> tuple[str, str]:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from raypso.algorithms.ordering import VALUE, Array, failed
 from raypso.store.columns import matrix, outputs_of
 from raypso.store.designs import scenario_table
-from raypso.store.yields import OPTIMISED_ON, samples_in, samples_never_differ, yield_of
+from raypso.store.yields import OPTIMISED_ON, Yield, samples_in, samples_never_differ, yield_of
 from raypso.study.constraints import Margin
 from raypso.study.evaluated import as_list
 from raypso.study.study import Study
@@ -29,8 +29,8 @@ class SpecSheet:
     def __init__(self, study: Study, rows: pa.Table) -> None:
         assert study.scenarios
         self._study, self._scenarios = study, study.scenarios
-        self._table = scenario_table(study, rows)
-        self._rows = rows.take(pc.index_in(self._table["id"], rows["id"].combine_chunks()))
+        self.table = scenario_table(study, rows)
+        self._rows = rows.take(pc.index_in(self.table["id"], rows["id"].combine_chunks()))
         self.keys = list(study.settings.constraints)
         self._indices, self._names = (
             self._rows["scenario_index"].to_numpy(),
@@ -44,7 +44,7 @@ class SpecSheet:
     def specs(self) -> Table:
         """A row for each limit, at its worst."""
         headings = ["Constraint", "Limit", "Nominal", "Worst", "Margin", "Worst scenario"]
-        return Table("", headings, [*self._spec_rows()], self._yield())
+        return Table("", headings, [*self._spec_rows()], self.own_yield())
 
     def by_scenario(self) -> Table:
         """A row for each case, the tightest ones if they are many. With samples, each value is its worst."""
@@ -66,6 +66,25 @@ class SpecSheet:
         order = np.lexsort((-excess, samples))
         worst = order[np.unique(samples[order], return_index=True)[1]]
         return [margin for row in worst if (margin := self._margin(row, key))]
+
+    def own_yield(self) -> str:
+        """A sentence on the yield of these samples, if there is one."""
+        if (count := len(self._names)) < len(self._scenarios):
+            return f"Simulated in only {count:,} of {len(self._scenarios):,} scenarios: others may be worse."
+        estimate = yield_of(self._study, self.table)
+        if not estimate or samples_never_differ(self._study.goal, samples_in(self._study, [self._rows])):
+            return ""
+        counts = f"{estimate.passed:,} of {estimate.samples:,} samples meet every constraint"
+        required = f"{100 * self._scenarios.required_yield:g}% are required"
+        return f"Yield: {counts}, and {required}. That is {OPTIMISED_ON}."
+
+    def yields(self) -> dict[str, Yield]:
+        """For each constraint, how many samples meet it in all their cases. A failure meets none."""
+        if not (count := self._scenarios.samples):
+            return {}
+        samples = self._indices // self._scenarios.cases
+        missed = (len(set(samples[(excess > 0) | self._failed])) for excess in self._excess.T)
+        return {key: Yield(count - misses, count) for key, misses in zip(self.keys, missed, strict=True)}
 
     def _spec_rows(self) -> Iterator[Row]:
         goal, count = self._study.goal, len(self._names)
@@ -112,19 +131,9 @@ class SpecSheet:
             tones.append(f"{self._tone(excess[row])} {'worst' * bool(is_worst)}".strip())
         return Row(cells, note, "bad", tones=tuple(tones))
 
-    def _yield(self) -> str:
-        if (count := len(self._names)) < len(self._scenarios):
-            return f"Simulated in only {count:,} of {len(self._scenarios):,} scenarios: others may be worse."
-        estimate = yield_of(self._study, self._table)
-        if not estimate or samples_never_differ(self._study.goal, samples_in(self._study, [self._rows])):
-            return ""
-        counts = f"{estimate.passed:,} of {estimate.samples:,} samples meet every constraint"
-        required = f"{100 * self._scenarios.required_yield:g}% are required"
-        return f"Yield: {counts}, and {required}. That is {OPTIMISED_ON}.".replace("`", "")
-
     def _is_excused(self) -> bool:
         """Whether the samples that miss are few enough for the required yield."""
-        estimate = yield_of(self._study, self._table)
+        estimate = yield_of(self._study, self.table)
         return bool(estimate and estimate.samples - estimate.passed <= self._scenarios.excusable)
 
     def _objectives(self) -> Array:

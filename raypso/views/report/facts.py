@@ -5,46 +5,14 @@ from typing import Any
 
 from raypso.driver.progress import in_user_terms
 from raypso.store.manifest import recorded_settings
-from raypso.study.study import Study
 from raypso.text.showing import duration, shown
-from raypso.views import verification
 from raypso.views.display.tables import Row, Table
-from raypso.views.findings import Findings
 from raypso.views.report.run_summary import RunSummary
+from raypso.views.sentences import best_value
 
 _MOST_SETTINGS = 100
 _SETTING_CHARACTERS = 200
 _CHECKSUM_CHARACTERS = 8
-
-
-def best_value(result: Findings) -> str:
-    if not result.params:
-        return "none"
-    goal = result.study.goal
-    return shown(result.fun, goal.unit(goal.objectives[0])) + " (infeasible)" * (not result.feasible)
-
-
-def origin(result: Findings) -> str:
-    """Where the best design came from, and what `raypso verify` found."""
-    name = name_of(result.study, result.id)
-    if scenarios := result.study.scenarios:
-        name += f", simulated in all {len(scenarios):,} scenarios"
-    elif result.id < 0:
-        name += f", from {result.row['source'][0].as_py()}"
-    return f"{name}. {verification.sentence(result)}".rstrip()
-
-
-def warnings(result: Findings) -> list[str]:
-    """What the run is waiting for, what to know before trusting it, and the faults of the machines so far."""
-    now = result.progress
-    waiting = now.notice if now.state == "running" else ""
-    refuted = "" if verification.verdict(result).get("feasible", True) else verification.sentence(result)
-    return [*filter(None, [waiting, refuted]), *result.warnings, *now.incidents]
-
-
-def name_of(study: Study, number: int) -> str:
-    kind = "design" if study.scenarios else "evaluation"
-    return f"A past {kind}" if number < 0 else f"{kind.capitalize()} {number}"
 
 
 def overview(run: RunSummary) -> dict[str, str]:

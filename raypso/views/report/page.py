@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from raypso.algorithms.pareto.dominance import hypervolume
 from raypso.text.showing import shown
+from raypso.views import sentences
 from raypso.views.analysis.explain import explain
 from raypso.views.display import design
 from raypso.views.pages.templates import render
@@ -42,6 +43,7 @@ def page(runs: list[RunSummary]) -> str:
         explanation=None if runs[1:] else explain(first.result),
         images=images,
         facts=facts,
+        sentences=sentences,
         display=design,
         sample=SAMPLE,
     )

@@ -1,20 +1,24 @@
 """A run, read once and reduced to what the report shows."""
 
+import contextlib
 import functools
 from itertools import chain, pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from raypso.algorithms.ordering import Array, failed
+from raypso.errors import InputError
 from raypso.store.columns import concatenate, matrix, values_of
 from raypso.store.ranking import Course
+from raypso.store.verification import RUNS
 from raypso.study.space import Space
-from raypso.views import verification
 from raypso.views.display.design import evenly
 from raypso.views.failure_causes import Causes
 from raypso.views.findings import Findings
+from raypso.views.reader import RunReader
 from raypso.views.report.timeline import Timeline
 
 SAMPLE = 2000  # designs in a scatter plot
@@ -49,7 +53,11 @@ class RunSummary:
 
     @functools.cached_property
     def fresh_samples(self) -> Findings | None:
-        return verification.fresh_samples(self.result)
+        """The run that simulated the best design on fresh samples, if it is still there."""
+        if (root := self.result.run_dir) and (verdict := self.result.verdict).get("interval"):
+            with contextlib.suppress(InputError):
+                return RunReader(root / RUNS / Path(verdict["run_dir"]).name).result()
+        return None
 
     @property
     def edits(self) -> list[int]:

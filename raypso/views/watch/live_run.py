@@ -12,14 +12,14 @@ from raypso.store import format
 from raypso.store.designs import design_row, rows_of_designs
 from raypso.store.ranking import Course
 from raypso.text.showing import duration
+from raypso.views import sentences
 from raypso.views.convergence import achieved, least_violation
 from raypso.views.display import design, progress
 from raypso.views.display.tables import table_html
 from raypso.views.failure_causes import Causes
 from raypso.views.findings import Findings
-from raypso.views.pages.templates import part, render
+from raypso.views.pages.templates import part
 from raypso.views.reader import RunReader
-from raypso.views.report import facts
 from raypso.views.watch.explorer import Axis, Explorer, Range
 from raypso.views.watch.workers import Workers
 
@@ -77,13 +77,9 @@ class LiveRun:
             study, rows = result.study, rows_of_designs(result.log, result.standing, np.array([number]))
             if not len(rows):
                 raise KeyError(number)
-            row, rows = (design_row(study, rows), rows) if study.scenarios else (rows, None)
+            row = design_row(study, rows) if study.scenarios else rows
             tables, error = design.design_tables(study, row, rows), row["error"][0].as_py()
-            return {
-                "html": render(
-                    "watch/design.html", title=facts.name_of(study, number), tables=tables, error=error
-                )
-            }
+            return {"html": part("design", sentences.name_of(result, number), "", tables, error)}
 
     def _so_far(self) -> "_Read":
         """The rows that `state` has read, so that the parts of the page agree."""
@@ -119,17 +115,9 @@ class _Read:
 
     def state(self) -> dict[str, Any]:
         result, now = self.result, self.result.progress
-        title, origin = design.design_title(now), facts.origin(result) if result.params else ""
-        if now.front:
-            title += f" in {result.study.goal.objectives[0]}"
-        if self._best[0] != (key := (result.id, result.fun, title, origin)):
-            tables = result.design_tables
-            self._best = key, render("watch/design.html", title=title, origin=origin, tables=tables)
-        lists = {
-            "tiles": self._tiles(),
-            "warnings": facts.warnings(result),
-            "islands": progress.island_lines(now),
-        }
+        title, origin = sentences.title(result), sentences.origin(result)
+        if self._best[0] != (key := (result.fun, title, origin)):
+            self._best = key, part("design", title, origin, design.best_tables(result))
         return {
             "state": now.state,
             "message": "" if now.state == "running" else result.message,
@@ -139,7 +127,9 @@ class _Read:
             "axes": {key: axis.as_json() for key, axis in self.explorer.axes.items()},
             "objectives": [f"Outputs:{name}" for name in result.study.goal.objectives],
             "html": {
-                "summary": render("watch/summary.html", **lists),
+                "summary": part(
+                    "summary", self._tiles(), progress.island_lines(now), sentences.warnings(result)
+                ),
                 "best": self._best[1],
                 "workers": table_html(self._workers.table(now.state == "running")),
                 "failures": part("failures", self._causes.commonest(), now.failures),
@@ -148,7 +138,7 @@ class _Read:
 
     def _tiles(self) -> dict[str, str]:
         now, running = self.result.progress, self.result.progress.state == "running"
-        best = {f"Best {self.result.study.goal.objectives[0]}": facts.best_value(self.result)}
+        best = {f"Best {self.result.study.goal.objectives[0]}": sentences.best_value(self.result)}
         return ({"Designs on the front": f"{now.front:,}"} if now.front else best) | {
             "Evaluations": f"{now.evaluations:,}" + (f" of {now.max_evals:,}" if now.max_evals else ""),
             "Failed": f"{now.failures:,}",

@@ -1,4 +1,5 @@
 from raypso.api.result import findings_of
+from raypso.views.display.design import best_tables
 from tests.support import told
 
 
@@ -12,7 +13,7 @@ def test_margins_and_bounds():
     }
     outputs = {"value": 0, "a": 55, "b": [3, 8], "c": 1.25, "d": 1}
     result = told(variables, [outputs], constraints=limits, x0={"low": 2, "mid": 3, "top": 3})
-    _, margins, places, _ = findings_of(result).design_tables
+    _, margins, places, _ = best_tables(findings_of(result))
     assert [row.note for row in places.rows] == ["at its lower bound", "", "at its upper bound", ""]
     assert [(row.cells[3], row.note) for row in margins.rows] == [
         ("-5", "not met"),

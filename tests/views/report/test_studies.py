@@ -94,7 +94,7 @@ def test_the_fresh_samples_of_verify_are_drawn_and_a_missed_yield_is_a_warning(t
     met, missed = report.plots(result)["samples"].axes[0].containers
     assert 0 < sum(met.datavalues) == verdict["passed"] == 50 - sum(missed.datavalues) < 50
     text = text_of(result, folder=tmp_path)
-    assert f"Verified yield, with scenarios.grid.spread changed: {verdict['passed']} of 50 fresh" in text
+    assert f"Verified yield, with scenarios.grid.spread changed: {verdict['yield']:.1%} (" in text
     assert text.index("The required 100% is NOT MET") < text.index("Best design")
 
     shutil.rmtree(tmp_path / "run/verify")  # then the run's own samples are drawn
@@ -119,7 +119,6 @@ def test_past_rows_count_from_the_start_and_runs_show_how_they_differ(amplifier_
     assert (x.tolist(), y.tolist()) == ([0, 5], [44e-6] * 2)
     assert (len(exported(warm, tmp_path)), exported(warm, tmp_path, best=1).value[0]) == (5, warm.fun)
     text = text_of(cold, warm, folder=tmp_path)
-    assert f"A past evaluation, from {cold.run_dir}" in text
     assert f"History: {cold.nfev} of {cold.nfev} rows" in text
     assert "constraints.gbw.min 19.9 MHz 21.9 MHz" in text
     assert "constraints.loading" not in text

@@ -2,7 +2,7 @@
 
 import raypso
 from raypso.api.result import findings_of
-from raypso.cli import summary
+from raypso.views import summary
 
 
 def test_it_gives_the_count_of_failures_and_their_commonest_cause():
