@@ -184,7 +184,7 @@ class _Neighbourhood:
             smooth, spread = Quadratic(x, y), y.std(axis=0)
             is_objective = np.arange(y.shape[1]) < objectives
             may_bind = is_objective | (y[0] > -_MAY_BIND * spread)
-            roughness = may_bind * smooth.error / spread.clip(1e-300)
+            roughness = np.where(may_bind, smooth.error, 0) / spread.clip(1e-300)
             is_smooth = np.ones(y.shape[1], bool)
             rough = min(searches, np.count_nonzero(roughness > _ROUGH))
             for column in (-roughness).argsort()[:rough]:
