@@ -20,8 +20,8 @@ TOLERANCE = 1e-4  # on an equality, as in the competition
 GAPS = {"feasible": np.finfo(float).max, "within 1%": 1e-2, "within 0.01%": 1e-4}
 
 
-def auto(problem, seed):
-    """The best feasible value, or infinity."""
+def solved(problem, seed):
+    """A run that stops once it is within the smallest gap."""
 
     def model(x):
         value, inequalities, equalities = problem.evaluate(x, return_values_of=["F", "G", "H"])
@@ -33,8 +33,15 @@ def auto(problem, seed):
     limits = {f"g{index}": {"max": 0} for index in range(problem.n_ieq_constr)}
     limits |= {f"h{index}": {"equals": 0, "tolerance": TOLERANCE} for index in range(problem.n_eq_constr)}
     settings = {"workers": 0, "mode": "sync", "particles": IN_FLIGHT, "max_evals": BUDGET, "seed": seed}
+    known = problem.pareto_front().min()
+    settings["target"] = known + 0.99 * min(GAPS.values()) * abs(known)
     box = np.column_stack(problem.bounds())
-    result = raypso.minimize(model, box, constraints=limits, vectorized=True, **settings)
+    return raypso.minimize(model, box, constraints=limits, vectorized=True, **settings)
+
+
+def auto(problem, seed):
+    """The best feasible value, or infinity."""
+    result = solved(problem, seed)
     return result.fun if result.feasible else np.inf
 
 

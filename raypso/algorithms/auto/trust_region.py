@@ -10,7 +10,7 @@ import numpy as np
 
 from raypso.algorithms.auto.strategy import Strategy
 from raypso.algorithms.dataset import keys_of
-from raypso.algorithms.ordering import VALUE, Array
+from raypso.algorithms.ordering import VALUE, Array, best
 from raypso.surrogate.minimiser import Minimum, minimise
 from raypso.surrogate.rbf import CubicRBF, slope_directions
 from raypso.surrogate.training import training_rows
@@ -20,16 +20,21 @@ MOST_DIMENSIONS = 300
 
 
 class Tuning(NamedTuple):
-    """All ours, tuned on the 118-bus and 30-bus power flows and on BBOB instances 11 to 14."""
+    """All ours, tuned on two power flows, BBOB instances 11 to 14, CEC 2006 and MOPTA08."""
 
     least_prior: float = 0.03
+    equality_prior: float = 3.0
     quadratic_terms: int = 400  # that the Gaussian search's model can determine
+    few_limits: int = 6  # past which its prior may pass the Gaussian search's
     settled: float = 0.01  # the radius under which its prior falls
     points_per_dimension: int = 6
     points: tuple[int, int] = 30, 800
     linear_weight: float = 1e3
     squares_weight: float = 100  # for each dimension
     first_radius: float = 0.2
+    first_diagonal: float = 0.8  # which is a shorter radius in many dimensions
+    # With equalities, the radius at which it starts again elsewhere, and that in a valley that is behind.
+    converged: tuple[float, float] = 2e-5, 3e-3
     radii: tuple[float, float] = 1e-7, 0.5
     shrink_after: float = 0.5  # fruitless evaluations for each dimension, over which the radius halves
     adaptation: float = 0.25  # of the radius to a step that won, as a power
@@ -40,6 +45,7 @@ class Tuning(NamedTuple):
     iterations: int = 3
     penalty: float = 1.5  # times the greatest multiplier
     error_rate: float = 0.4  # at which the model's errors are learnt
+    restoring: tuple[float, float] = 1, 5  # the margin of a step back inside the limits, in model errors
     sample_radius: float = 0.15  # as a share of the radius
     sampled_share: float = 0.33  # of the coordinates
 
@@ -49,7 +55,11 @@ class TrustRegion(Strategy):
     tuning = Tuning()
 
     def start(self) -> None:
-        self.radius = self.tuning.first_radius
+        self._first_radius = min(
+            self.tuning.first_radius, self.tuning.first_diagonal / self._domain.dimensions**0.5
+        )
+        self.radius = self._first_radius
+        self.first_serial = 0  # of the rows that may be its centre, once it has started again
         self.centre = np.empty(0)
         self.turn = 0
         self._forget_steps()
@@ -68,13 +78,11 @@ class TrustRegion(Strategy):
         limited = task.constraints or task.rules
         if not limited or d > MOST_DIMENSIONS or not self._domain.real.any() or len(self._data) < d + 2:
             return 0.0
-        terms = (d + 1) * (d + 2) / 2
-        need = (
-            1
-            if task.has_equalities
-            else np.clip((terms / self.tuning.quadratic_terms) ** 2, self.tuning.least_prior, 1)
-        )
-        return float(need * min(1.0, self.radius / self.tuning.settled) ** 0.5)
+        tuning, terms = self.tuning, (d + 1) * (d + 2) / 2
+        most = max(1, self._data.constraints.shape[1] / tuning.few_limits) ** 2
+        need = np.clip((terms / tuning.quadratic_terms) ** 2, tuning.least_prior, most)
+        need *= min(1.0, self.radius / tuning.settled) ** 0.5
+        return float(max(need, tuning.equality_prior * task.has_equalities))
 
     def cost(self, count: int) -> float:
         n, d = min(self._points(), len(self._data)), self._domain.dimensions
@@ -88,6 +96,9 @@ class TrustRegion(Strategy):
         sound = np.flatnonzero(data.sound())
         if len(self.errors) != data.constraints.shape[1]:
             self._forget_steps()
+        if domain.task.has_equalities and self.radius < tuning.converged[self._is_behind()]:
+            return self._restart(count)
+        returned = data.find(self.step_keys)
         self._move_centre(sound)
         rows = training_rows(sound, np.linalg.norm(data.x[sound] - self.centre, axis=1), self._points())
 
@@ -98,12 +109,13 @@ class TrustRegion(Strategy):
         trend = tuning.linear_weight, tuning.squares_weight * domain.dimensions
         model = CubicRBF(data.x[rows], y, *trend, slope_directions(data.x[rows], y))
 
+        widest = (_half_widths(constraints) if domain.task.has_equalities else np.inf) / units
         steps, radii = [], []
         step = Minimum(self.centre, np.zeros(len(units)), 0.0)
         for index in range(self._steps(count)):
             multiple, margin = tuning.steps[0 if index == 0 and count > 4 else self._next_turn()]
             radius = min(self.radius * multiple, tuning.radii[1])
-            step = self._step(model, step, radius, margin * radius * self.errors / units)
+            step = self._step(model, step, radius, np.minimum(margin * radius * self.errors / units, widest))
             if not index:
                 lengths = np.linalg.norm(model.gradient(self.centre)[1:], axis=1) * units + 1e-100
                 unit = np.quantile(values / 2 - values.min() / 2, 0.8) * 2
@@ -112,11 +124,39 @@ class TrustRegion(Strategy):
             radii.append(radius)
         x = domain.admissible(np.array(steps))
         new = self._unknown(x, pending)
-        self.step_keys = np.append(self.step_keys, keys_of(x[new]))
-        self.step_radii = np.append(self.step_radii, np.array(radii)[new])
-        self.step_predictions = np.vstack((self.step_predictions, model.predict(x[new])[:, 1:] * units))
-        samples = self._samples(x[0], count - len(new))
-        return np.vstack((x[new], samples[self._unknown(samples, pending)]))
+        self._await(x[new], np.array(radii)[new], model.predict(x[new])[:, 1:] * units)
+
+        # Steps back inside: from the centre, and from the lowest refused step (a second-order correction).
+        others = self._samples(x[0], count - len(new))
+        returned = data.x[returned[returned >= 0]]
+        outside = np.vstack((self.centre, returned[model.predict(returned)[:, 0].argsort()[:1]]))
+        y = model.predict(outside)
+        for at in np.flatnonzero((y[:, 1:] > 0).any(axis=1) & (y[:, 0] <= y[0, 0]))[: len(others)]:
+            others[at % len(others)] = back = self._restoration(model, outside[at], units, widest)
+            if at:
+                self._await(back[None], np.abs(back - self.centre).max(keepdims=True), y[:1, 1:] * np.nan)
+        return np.vstack((x[new], others[self._unknown(others, np.vstack((pending, x)))]))
+
+    def _await(self, x: Array, radii: Array, predictions: Array) -> None:
+        self.step_keys, self.step_radii = (
+            np.append(self.step_keys, keys_of(x)),
+            np.append(self.step_radii, radii),
+        )
+        self.step_predictions = np.vstack((self.step_predictions, predictions))
+
+    def _is_behind(self) -> bool:
+        data = self._data
+        if not self.first_serial or (row := data.find(keys_of(self.centre[None]))[0]) < 0:
+            return False
+        violation, value = data.outcomes[data.leader()]
+        return bool(not violation and data.outcomes[row, VALUE] > value)
+
+    def _restart(self, count: int) -> Array:
+        """At a random point, as the Gaussian search cannot follow equalities to another valley."""
+        self.radius, self.first_serial = self._first_radius, self._data.count
+        self._forget_steps()
+        self.centre = self._rng.random(self._domain.dimensions)
+        return self._samples(self.centre, count)
 
     def _next_turn(self) -> int:
         self.turn += 1
@@ -132,8 +172,12 @@ class TrustRegion(Strategy):
     def _move_centre(self, sound: Array) -> None:
         """Go to the best point by an exact penalty function, and adapt the radius and the model's errors."""
         data = self._data
-        centre = data.x[data.leader()]
-        if self.penalties.any() and len(rows := sound[data.inside()[sound]]):
+        rows, centre = sound[data.inside()[sound]], data.x[data.leader()]
+        if self.first_serial:
+            rows = rows[(data.serials[rows] >= self.first_serial) & (data.sources[rows] == self.source)]
+            rows = rows[np.abs(data.x[rows] - self.centre).max(axis=1) < 3 * self.radius]  # not a late result
+            centre = data.x[rows[best(data.outcomes[rows])]] if len(rows) else self.centre
+        if self.penalties.any() and len(rows):
             excess = np.nan_to_num(data.constraints[rows], nan=1e100).clip(0, 1e100)
             merits = data.outcomes[rows, VALUE].clip(-1e300, 1e300) + excess @ self.penalties.clip(max=1e100)
             centre = data.x[rows[merits.argmin()]]
@@ -150,7 +194,7 @@ class TrustRegion(Strategy):
             used = min(self.step_radii[winner[0]], 2 * moved + 1e-12)
             self.radius *= self.tuning.growth * (used / self.radius) ** self.tuning.adaptation
         elif moved > 2 * self.radius:
-            self.radius = min(self.tuning.first_radius, moved / 2)
+            self.radius = min(self._first_radius, moved / 2)
         else:
             self.radius *= 0.5 ** min(
                 1, self.planned / max(self.tuning.shrink_after * self._domain.dimensions, 4)
@@ -180,6 +224,28 @@ class TrustRegion(Strategy):
             )
         return last
 
+    def _restoration(self, model: CubicRBF, centre: Array, units: Array, widest: Array) -> Array:
+        """The shortest step from a point back inside the limits, with a margin in proportion to it."""
+        domain = self._domain
+        values, slopes = domain.with_rules(lambda x: (model.predict(x[None])[0], model.gradient(x)))(centre)
+        outside = values[1:].clip(0) / (np.linalg.norm(slopes[1:], axis=1) + 1e-100)
+        radius = np.clip(10 * np.linalg.norm(outside), 1e-12, 2 * self.radius) * domain.real
+        box, margins = np.clip([centre - radius, centre + radius], 0, 1), np.zeros(len(values))
+
+        def outputs(x: Array) -> tuple[Array, Array]:
+            step = (x - centre) / radius.max()
+            slopes[0] = step / radius.max()
+            return np.append(
+                1 + step @ step / 2, (values + margins + slopes @ (x - centre))[1:]
+            ), slopes.copy()
+
+        step = minimise(outputs, centre, box, 1).x - centre
+        size = np.linalg.norm(step) / np.sqrt(max(np.count_nonzero(step), 1))
+        margins[1 : 1 + len(units)] = np.minimum(
+            self._rng.uniform(*self.tuning.restoring) * size * self.errors / units, widest
+        )
+        return domain.admissible(minimise(outputs, centre, box, 1).x[None])[0]
+
     def _samples(self, around: Array, count: int) -> Array:
         """Points that teach the model the slopes there."""
         domain, rng = self._domain, self._rng
@@ -194,3 +260,11 @@ class TrustRegion(Strategy):
         )
         x = around + steps
         return domain.admissible(np.where((x < 0) | (x > 1), around - steps, x))
+
+
+def _half_widths(constraints: Array) -> Array:
+    """The widest margins, where two columns with a constant sum limit one output from both sides."""
+    varying = constraints - constraints.mean(axis=0)
+    varying /= np.linalg.norm(varying, axis=0) + 1e-300
+    sums = np.add.outer(*[constraints.mean(axis=0)] * 2)
+    return np.where(varying.T @ varying < 1e-9 - 1, np.abs(sums) / 2.5, np.inf).min(axis=1, initial=np.inf)
