@@ -1,4 +1,4 @@
-"""mopso against pymoo's NSGA-II: the hypervolume of all that each has evaluated, at equal evaluations."""
+"""auto or mopso against pymoo's NSGA-II: the hypervolume of all that each has evaluated."""
 
 import argparse
 import time
@@ -44,7 +44,7 @@ PROBLEMS = {
 }
 
 
-def mopso(problem, evaluations, seed):
+def ours(problem, evaluations, seed, algorithm):
     """Each evaluation's objectives, infinite where it is infeasible."""
     names = [f"f{index}" for index in range(problem.n_obj)]
 
@@ -56,6 +56,7 @@ def mopso(problem, evaluations, seed):
         objective,
         np.column_stack(problem.bounds()),
         output=names,
+        algorithm=algorithm,
         constraints={f"g{index}": {"max": 0} for index in range(problem.n_ieq_constr)},
         max_evals=evaluations,
         seed=seed,
@@ -85,18 +86,18 @@ def volume(values, low, high):
     return moocore.hypervolume(inside, ref=1.1) if len(inside) else 0.0
 
 
-def row(name, seeds, longest):
+def row(name, seeds, longest, algorithm):
     """Neither method's steps depend on its budget, so a long run holds the shorter ones."""
     problem, *box = PROBLEMS[name]
     began = time.process_time()
-    ours = [mopso(problem, longest, seed) for seed in seeds]
+    own = [ours(problem, longest, seed, algorithm) for seed in seeds]
     middle = time.process_time()
     usual = [nsga2(problem, longest, seed, 100) for seed in seeds]
     ratio = (middle - began) / (time.process_time() - middle)
     small = [nsga2(problem, BUDGETS[1], seed, 40) for seed in seeds]
 
     def cell(budget):
-        a, *b = (np.median([volume(run[:budget], *box) for run in runs]) for runs in (ours, usual, small))
+        a, *b = (np.median([volume(run[:budget], *box) for run in runs]) for runs in (own, usual, small))
         return f"{a:.4f} / {max(b):.4f}" if budget <= longest else ""
 
     return [name, *map(cell, BUDGETS), f"{ratio:.1f}"]
@@ -106,12 +107,18 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--long", action="store_true", help="take every problem to the largest budget")
+    parser.add_argument("--algorithm", default="mopso")
     given = parser.parse_args()
     print_table(
-        f"Median hypervolume of {given.runs} runs: mopso / NSGA-II (population 100, or 40 if that is better)",
+        f"Median hypervolume of {given.runs} runs: {given.algorithm} / NSGA-II (population 100 or 40)",
         ["", *(f"{budget:,}" for budget in BUDGETS), "CPU time ÷ NSGA-II's"],
         (
-            row(name, range(1, given.runs + 1), BUDGETS[-1 if given.long or index < CLASSICS else 1])
+            row(
+                name,
+                range(1, given.runs + 1),
+                BUDGETS[-1 if given.long or index < CLASSICS else 1],
+                given.algorithm,
+            )
             for index, name in enumerate(PROBLEMS)
         ),
     )

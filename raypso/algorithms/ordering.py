@@ -30,6 +30,13 @@ def better(a: Array, b: Array) -> Array:
     return (a[..., VIOLATION] < b[..., VIOLATION]) | (tied & (a[..., VALUE] < b[..., VALUE]))
 
 
+def gained(before: Array, now: Array, other: Array, share: float) -> bool:
+    """Whether the outcome has improved by this share of its distance from another."""
+    column = VIOLATION if before[VIOLATION] or now[VIOLATION] else VALUE
+    then, level, rival = (float(outcome[column]) for outcome in (before, now, other))
+    return then - level > share * abs(rival - level)
+
+
 def best(outcomes: Array) -> int:
     """The index of the best row; the first of equals."""
     rows = np.flatnonzero(outcomes[:, VIOLATION] == outcomes[:, VIOLATION].min())

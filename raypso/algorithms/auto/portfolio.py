@@ -15,6 +15,7 @@ from raypso.algorithms.auto.perturbation.search import Perturbation
 from raypso.algorithms.auto.planner import LEAD, Planner
 from raypso.algorithms.auto.reevaluation import Reevaluation
 from raypso.algorithms.auto.strategy import Strategy
+from raypso.algorithms.auto.swarm import Swarm
 from raypso.algorithms.auto.thompson.search import ThompsonSampling
 from raypso.algorithms.auto.trust_region import TrustRegion
 from raypso.algorithms.dataset import ELSEWHERE, Dataset
@@ -39,6 +40,7 @@ class Portfolio(Proposer):
         AdditiveMoves,
         ThompsonSampling,
         CompositeSearch,
+        Swarm,
     ]
 
     def default_particles(self, task: Task) -> int:

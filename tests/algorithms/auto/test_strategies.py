@@ -9,13 +9,17 @@ from raypso.algorithms.auto.additive.couplings import find_couplings
 from raypso.algorithms.auto.additive.table_search import best_move
 from raypso.algorithms.auto.allocation import Allocation, gains
 from raypso.algorithms.auto.domain import Domain
-from raypso.algorithms.auto.perturbation.escape import Escape
+from raypso.algorithms.auto.perturbation.moves import perturbed
 from raypso.algorithms.auto.perturbation.tuning import Tuning
+from raypso.algorithms.auto.portfolio import Portfolio
+from raypso.algorithms.auto.swarm import Swarm
 from raypso.algorithms.auto.thompson.models import MOST_LIMITS, Fitter
+from raypso.algorithms.auto.trust_region import TrustRegion
 from raypso.algorithms.registry import create
 from raypso.algorithms.task import Block, Task
 from raypso.surrogate.additive import GRID, nodes
 from raypso.surrogate.minimiser import minimise
+from tests.algorithms.by_hand import k_of_n_seeds, tell
 
 
 def reals(d):
@@ -86,20 +90,46 @@ def test_of_many_limits_those_nearest_to_being_broken_are_modelled():
         assert set(fitter.limits) == set(levels.argsort()[:MOST_LIMITS])
 
 
-def test_jumps_and_subspaces_wait_for_a_stall_and_end_with_a_gain():
-    escape = Escape(Domain(Task((Block("int", 2, 10),))), Tuning(), np.random.default_rng(0))
-    x, outcomes = np.array([[0.15, 0.15], [0.15, 0.85], [0.95, 0.15]]), feasible(1, 2, 3)
+def test_an_exchange_changes_two_discrete_values_and_keeps_their_sum():
+    domain, x = Domain(Task((Block("int", 3, 10),))), np.tile([0.15, 0.45, 0.85], (50, 1))
+    moved = perturbed(x, x, False, domain, Tuning(exchanges=1), np.random.default_rng(0))
+    assert_allclose(moved.sum(axis=1), x.sum(axis=1))
+    assert set((moved != x).sum(axis=1)) == {2} and [0.85, 0.45, 0.15] in moved.tolist()
 
-    def subspaces():
-        return [tuple(escape.held(x)) for _ in range(20) if escape.keeps_to_subspace(x, outcomes)]
 
-    escape.update(outcomes, planned=16)
-    assert not escape.jump_count(16) and not subspaces()
-    escape.update(outcomes, planned=Tuning().subspaces_from + 1)
-    assert escape.jump_count(16) == 8
-    assert subspaces()[:2] == [(False, True, False), (False, False, True)]
-    escape.update(feasible(0, 2, 3), planned=16)
-    assert not escape.jump_count(16) and not subspaces()
+def only(strategy, task, seed, judge, generations):
+    """A portfolio with one strategy beside the Gaussian search, after so many generations of 8."""
+    portfolio = type("Only", (Portfolio,), {"strategy_types": [strategy]})()
+    portfolio.start(task, 8, np.random.default_rng(seed))
+    for _ in range(generations):
+        ids, x = portfolio.ask(8)
+        tell(portfolio, ids, x, judge(x))
+    return portfolio
+
+
+@k_of_n_seeds(2, 3)
+def test_after_a_stall_the_swarm_takes_workers_and_its_particles_keep_to_other_valleys(seed):
+    def valleys(x):
+        return feasible(*np.maximum(np.square(np.sin(7 * x)).sum(axis=1), 0.1))
+
+    class Eager(Swarm):
+        tuning = Swarm.tuning._replace(prior=3)
+
+    portfolio = only(Eager, Task((Block("real", 2),)), seed, valleys, 20)
+    (swarm,), own = portfolio.planner.strategies, portfolio.data.sources == 1
+    assert own[:8].sum() == 0 and own[80:].mean() > 0.3
+    assert swarm.v.any() and len(np.unique(np.rint(swarm.p * 7 / np.pi), axis=0)) > 1
+
+
+@k_of_n_seeds(2, 3)
+def test_steps_back_inside_many_curved_limits_keep_the_best_feasible_design_close(seed):
+    def discs(x):
+        excess = np.square(x) + np.square(np.roll(x, 1, axis=1)) - 0.8
+        return np.column_stack((excess.clip(0).sum(axis=1), -x.sum(axis=1), excess))
+
+    portfolio = only(TrustRegion, Task((Block("real", 24),), constraints=24), seed, discs, 25)
+    violation, value = portfolio.p_outcome[portfolio.leader, :2]
+    assert violation == 0 and value == pytest.approx(-24 * np.sqrt(0.4), rel=1e-3)
 
 
 @pytest.mark.parametrize(("kind", "effort"), [("permutation", 0), ("bool", 1)])

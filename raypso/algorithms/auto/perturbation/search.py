@@ -5,14 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from raypso.algorithms.auto.perturbation.acquisition import Acquisition
-from raypso.algorithms.auto.perturbation.escape import Escape
 from raypso.algorithms.auto.perturbation.features import Features
-from raypso.algorithms.auto.perturbation.moves import log_uniform, perturbed
+from raypso.algorithms.auto.perturbation.moves import jumped, log_uniform, perturbed
 from raypso.algorithms.auto.perturbation.tuning import Tuning
 from raypso.algorithms.auto.rprop import Rprop
 from raypso.algorithms.auto.strategy import Strategy
 from raypso.algorithms.dataset import keys_of
-from raypso.algorithms.ordering import VALUE, VIOLATION, Array, order
+from raypso.algorithms.ordering import VALUE, VIOLATION, Array, gained, order
 from raypso.surrogate.failures import FEWEST_FAILURES, FailureModel
 from raypso.surrogate.matern_gp import MaternGP
 from raypso.surrogate.training import places_among_equals, training_rows
@@ -32,7 +31,10 @@ class Perturbation(Strategy):
         ranges = MaternGP.hyperparameter_ranges(self._features.group_count)
         self.hyperparameters, self.failure_hyperparameters = Rprop(ranges), Rprop(ranges)
         self.fits = 0
-        self.escape = Escape(self._domain, self.tuning, self._rng)
+        self.best, self.fruitless = (
+            np.full(VALUE + 1, np.inf),
+            0,
+        )  # at the last notable gain, and points since
 
     def prior(self) -> float:
         domain, tuning = self._domain, self.tuning
@@ -42,10 +44,10 @@ class Perturbation(Strategy):
         shortage = max(0.0, 1 - max(domain.task.budget or np.inf, self._data.count) / small)
         coded = self._features.coded_count
         rough = (domain.coarse.sum() - coded + coded * self._roughness()) / domain.dimensions
-        discrete = tuning.discrete_prior * float(rough) * self._slackness()
+        discrete = tuning.discrete_prior * float(rough) * self.slackness()
         return tuning.prior + discrete + tuning.small_budget_prior * shortage
 
-    def _slackness(self) -> float:
+    def slackness(self) -> float:
         """Near 0 if tight limits bind many reals, which random changes seldom keep."""
         violations = self._data.outcomes[:, VIOLATION]
         feasible = (np.sum(violations == 0) + 1) / (np.isfinite(violations).sum() + 1)
@@ -64,40 +66,50 @@ class Perturbation(Strategy):
         return 2e-3 + fit + self._candidates(count) * candidate
 
     def plan(self, count: int, pending: Array) -> Array:
-        data, escape = self._data, self.escape
-        if not len(rows := np.flatnonzero(data.inside() & data.sound())):
+        data, tuning = self._data, self.tuning
+        if not len(ranked := self.ranked()):
             return data.x[:0]
-        ranked = rows[order(data.outcomes[rows])]
-        ranked = ranked[self._places_in_cells(data.x[ranked]) == 0]
-        x, outcomes = data.x[ranked], data.outcomes[ranked]
-        donors = x[: max(self.tuning.donors[0], int(self.tuning.donors[1] * len(x)))]
-        escape.update(outcomes, self.planned)
-        if escape.keeps_to_subspace(x, outcomes):
-            held = escape.held(x)
-            return self._screen(self._fit(ranked[held][0]), x[held], donors, count, pending, escape.held)
-
-        acquisition, jumps = self._fit(ranked[0]), x[:0]
-        if wanted := escape.jump_count(count):
-            jumps = escape.jumps(x[0], acquisition.gain)
+        self.fruitless += self.planned * bool(self._domain.coarse.any())
+        outcomes = data.outcomes[ranked[: tuning.rival_rank]]
+        if gained(self.best, outcomes[0], outcomes[-1], tuning.notable):
+            self.best, self.fruitless = outcomes[0], 0
+        acquisition, x, jumps = self.fit(ranked[0]), data.x[ranked], data.x[:0]
+        if wanted := int(count * min(tuning.most_jumps, self.fruitless / tuning.jumps_from)):
+            jumps = jumped(x[0], acquisition.gain, self._domain, tuning, self._rng)
             jumps = jumps[self._unknown(jumps, pending)]
-            jumps = acquisition.choose(jumps, wanted, pending[-MOST_PENDING:], self.tuning.jump_exploration)
-        nearby = self._screen(acquisition, x, donors, count - len(jumps), np.vstack((pending, jumps)))
+            jumps = acquisition.choose(jumps, wanted, pending[-MOST_PENDING:], tuning.jump_exploration)
+        nearby = self.screen(acquisition, x, x, count - len(jumps), np.vstack((pending, jumps)), x[:0])
         return np.vstack((jumps, nearby))
 
-    def _screen(
+    def ranked(self) -> Array:
+        """The best row of each cell, best first."""
+        rows = np.flatnonzero(self._data.inside() & self._data.sound())
+        rows = rows[order(self._data.outcomes[rows])]
+        return rows[self._places_in_cells(self._data.x[rows]) == 0]
+
+    def stalled(self, share: float) -> int:
+        """The results since one first came within this share of the best's lead over the runners-up."""
+        data, rows = self._data, self.ranked()[: self.tuning.rival_rank]
+        outcomes = data.outcomes[rows]
+        level = [not gained(outcome, outcomes[0], outcomes[-1], share) for outcome in outcomes]
+        return int(data.count - data.serials[rows[level]].min(initial=data.count))
+
+    def screen(
         self,
         acquisition: Acquisition,
+        parents: Array,
         good: Array,
-        donors: Array,
         count: int,
         pending: Array,
+        offered: Array,
         allowed: Callable[[Array], Array] | None = None,
     ) -> Array:
-        """The worthiest changes to the good points, of which the first are changed most often."""
+        """The worthiest of the offered points and of changes to the parents. The first change most often."""
         domain, rng, tuning = self._domain, self._rng, self.tuning
         size = self._candidates(count) // tuning.rounds
-        parents = log_uniform(1, min(len(good), tuning.parents) + 1, size, rng).astype(int) - 1
-        x = perturbed(good[parents], donors, False, domain, tuning, rng)
+        donors = good[: max(tuning.donors[0], int(tuning.donors[1] * len(good)))]
+        drawn = log_uniform(1, min(len(parents), tuning.parents) + 1, size, rng).astype(int) - 1
+        x = np.vstack((perturbed(parents[drawn], donors, False, domain, tuning, rng), offered))
         for round in range(tuning.rounds):
             if round and len(x):
                 again = np.resize(x, (size, x.shape[1]))
@@ -120,7 +132,7 @@ class Perturbation(Strategy):
     def _points(self) -> int:
         return int(self.tuning.points * self._effort.growth(27))
 
-    def _fit(self, centre: int) -> Acquisition:
+    def fit(self, centre: int) -> Acquisition:
         """To the points nearest this row, by the lengths that were learnt, and only a few of any one cell."""
         data, features = self._data, self._features
         sound, encoded = data.sound(), features(data.x)

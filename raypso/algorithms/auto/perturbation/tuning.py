@@ -30,15 +30,12 @@ class Tuning(NamedTuple):
     most_changed: int = 20  # coordinates, on average
     resets: tuple[float, float] = 0.05, 0.3  # the shares of changes that go anywhere: of reals, of integers
     crossover: float = 0.15  # the share of candidates that take their new values from a donor
-    # Ways out of a local optimum.
+    exchanges: float = 0.1  # the share that exchange between two discrete coordinates
+    # Jumps of one discrete coordinate, once gains have stopped.
     rival_rank: int = 30  # a gain counts if it is a share of the lead over the design of this rank
-    notable: tuple[float, float] = 0.1, 0.15  # that share, and the same in a subspace
-    jumps_from: int = 24  # fruitless points, over which the share of jumps would grow to 1
-    most_jumps: float = 0.5  # of a plan
+    notable: float = 0.25  # that share
+    jumps_from: int = 12  # fruitless points, over which the share of jumps would grow to 1
+    most_jumps: float = 0.75  # of a plan
     jump_candidates: int = 300
-    jump_exploration: float = 3.0  # times the model's error, as it knows little where jumps go
+    jump_exploration: float = 10.0  # times the model's error, as it knows little where jumps go
     refinements: tuple[int, float] = 12, 0.08  # of the reals for each jump: how many, and their size
-    subspaces_from: int = 70  # fruitless points
-    subspace_share: float = 0.5  # of plans
-    far: float = 0.1  # of a coordinate's range
-    held_within: float = 0.04
