@@ -32,6 +32,10 @@ class Effort(Stateful):
     def rate(self) -> float:
         return self.default if self._given is None else self._given
 
+    @property
+    def is_default(self) -> bool:
+        return self._given is None
+
     def growth(self, most: float, power: float = 1 / 3) -> float:
         """How much larger a model may be: a power of how many times the default effort there is."""
         return min(max(1.0, self.rate / self._usual), most) ** power
@@ -63,6 +67,10 @@ class Account(Stateful):
 
     def earn(self, results: float) -> None:
         self.seconds = min(self.seconds + results * self._effort.rate, self._most())
+
+    def grant(self, seconds: float) -> None:
+        """Seconds beyond those that it earns, unless the study sets the effort."""
+        self.seconds = min(self.seconds + seconds * self._effort.is_default, self._most())
 
     def affords(self, seconds: float) -> bool:
         """A full account affords anything, and is then in debt."""

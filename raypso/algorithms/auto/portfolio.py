@@ -50,7 +50,7 @@ class Portfolio(Proposer):
         super().start(task, particles, rng)
         self._domain = domain = Domain(task)
         self.data = Dataset(task)
-        self.budget = Effort(task.dimensions, self.effort, CompositeSearch.opening_effort(task))
+        self.budget = Effort(task.dimensions, self.effort)
         self.gaussian = self.gaussian_type(domain, self.data, self.budget, rng, particles)
         kinds = [kind for kind in self.strategy_types if kind.suits(task) and not task.noisy]
         strategies = [

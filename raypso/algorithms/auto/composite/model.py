@@ -2,42 +2,59 @@
 
 import numpy as np
 
+from raypso.algorithms.auto.composite.tuning import Tuning
 from raypso.algorithms.auto.domain import Domain
 from raypso.algorithms.auto.rprop import Rprop
 from raypso.algorithms.dataset import Dataset
-from raypso.algorithms.ordering import Array
+from raypso.algorithms.ordering import VALUE, Array
 from raypso.surrogate.prox_linear import Solution, derivatives, minimise_composite
 from raypso.surrogate.taylor_gp import TaylorGP, principal_patterns
 from raypso.surrogate.terms import Layout
 
 _DIFFERENCE_STEP = 1e-7
 _NOTABLE_RISK = 0.1  # of the predicted fall
+_AGREEMENT = 1e-6
 _HUGE = 1e50  # guards the arithmetic
+
+
+def layout_of(domain: Domain, data: Dataset, row: int) -> Layout:
+    assert domain.task.composite
+    return Layout(data.components[row], domain.task.composite.terms)
+
+
+@np.errstate(all="ignore")
+def modellable(domain: Domain, data: Dataset, rows: Array) -> Array:
+    """Those rows in the cube whose components give their value, which a negative weight would not."""
+    assert domain.task.composite
+    agree, left = np.zeros(len(data), bool), rows[np.isfinite(data.outcomes[rows, VALUE])]
+    while len(left):
+        layout = layout_of(domain, data, left[0])
+        alike, left = left[fits := layout.fits(data.components[left])], left[~fits]
+        if layout.is_whole:
+            terms = np.array([layout.reduce(each) for each in layout.components(data.components[alike])])
+            values = domain.task.composite.reduce(terms, data.x[alike].clip(0, 1))
+            agree[alike] = np.isclose(values, data.outcomes[alike, VALUE], rtol=_AGREEMENT, atol=1e-12)
+    return rows[(agree & data.inside())[rows]]
 
 
 class CompositeModel:
     """`rows` are those of the data that it is fitted to. The first is its centre."""
 
     def __init__(
-        self,
-        domain: Domain,
-        data: Dataset,
-        layout: Layout,
-        rows: Array,
-        hyperparameters: Array,
-        patterns: int,
+        self, domain: Domain, data: Dataset, rows: Array, hyperparameters: Array, tuning: Tuning
     ) -> None:
         assert domain.task.composite
-        self._domain, self._layout, self._composite = domain, layout, domain.task.composite
+        self._domain, self._composite, self._tuning = domain, domain.task.composite, tuning
+        self._layout = layout = layout_of(domain, data, rows[0])
         self.centre = data.x[rows[0]]
         parts = layout.components(data.components[rows]), data.filled_constraints(rows)
         y = np.hstack(parts).clip(-_HUGE, _HUGE)
         self._base, self._shifts = y[0], np.zeros(y.shape[1])
         steps, changes = data.x[rows[1:]] - self.centre, y[1:] - y[0]
         telling = self._telling(y, steps)
-        found = principal_patterns(telling, patterns) if telling.any() else steps
+        found = principal_patterns(telling, tuning.patterns) if telling.any() else steps
         self.process = TaylorGP(steps, changes, found, hyperparameters)
-        self._risk = self._squared_error = self._value = 0.0
+        self._risk = self._squared_error = self.value = 0.0
         self._rules = domain.rule_slopes(self.centre)
 
     def _telling(self, y: Array, steps: Array) -> Array:
@@ -63,18 +80,21 @@ class CompositeModel:
             hyperparameters.climb(self.process.slope())
             self.process.fit(hyperparameters.values)
         components = self._base[: len(self._layout.kinds)]
-        self._value, weights, _ = self._outer(self._layout.reduce(components), self.centre)
+        self.value, weights, _ = self._outer(self._layout.reduce(components), self.centre)
         bends = derivatives(self._layout, components, weights)[1]
         self._squared_error = bends @ self.process.scales()[: len(bends)] ** 2 / 2
 
-    def minimum(
-        self, start: Array, radius: float, margin: float, caution: float, iterations: int
-    ) -> Solution:
-        """Integers move as if real and are then rounded, after which the reals move again to suit them."""
+    def minimum(self, middle: Array, start: Array, radius: float, margin: float, risk: float) -> Solution:
+        """In the box around `middle`. Integers are rounded, after which the reals move again to suit them.
+
+        It keeps `margin` standard errors inside the limits. With a `risk` of 1, it is the minimum of the
+        expected sum of squares.
+        """
         domain, first = self._domain, len(self._layout.kinds)
+        iterations = self._tuning.iterations
         loose = (domain.cell < radius) & ~domain.unordered
-        box = np.clip([self.centre - radius * loose, self.centre + radius * loose], 0, 1)
-        self._shifts[:], self._risk = 0, caution * self._squared_error
+        box = np.clip([middle - radius * loose, middle + radius * loose], 0, 1)
+        self._shifts[:], self._risk = 0, risk * self._squared_error
         found = minimise_composite(self, self._layout, self._outer, start, box, iterations)
         x = domain.task.snap(found.x[None])[0]
         scales, variance = self.process.scales(), self.process.variance(x - self.centre)
@@ -82,10 +102,8 @@ class CompositeModel:
         if needs_margin := margin and limits.any() and not domain.task.has_equalities:
             self._shifts[first:] = margin * np.sqrt(variance) * scales[first:]
         # What counts linearly has no error on average, so its error is weighed against the fall instead.
-        fall = self._value - found.value
-        linear = (
-            caution * (np.abs(found.multipliers[:first]) @ scales[:first]) ** 2 / fall if fall > 0 else 0.0
-        )
+        fall = self.value - found.value
+        linear = risk * (np.abs(found.multipliers[:first]) @ scales[:first]) ** 2 / fall if fall > 0 else 0.0
         if is_risky := linear * variance > _NOTABLE_RISK * fall > 0:
             self._risk += linear
         if (loose & ~domain.real).any() or needs_margin or is_risky:
