@@ -42,6 +42,7 @@ FEATURES = [
     {"": {}, "rule": {"rules": ["x + y >= 0.9"]}},
     {"": {}, "failures": {}},
     {"": {}, "mask": {"constraints": {"margin": {"min": -9}, "wave": MASK}}},  # it takes the limit's place
+    {"": {}, "formula": {"derived": {"cost": "sum(roots**2) - 1"}}},  # which auto sees through
     {"": {}, "killed": {}, "extended": {}},
     {"": {}, "retry": {}},
     {"async": {"mode": "async"}, "sync": {"mode": "sync"}},
@@ -112,6 +113,9 @@ def simulate(p):
     if BENCH["curves"]:  # it dips to the margin, at a time and in a number of points that vary
         time = np.linspace(0, 1, 3 if BENCH["curves"] == "alike" else 3 + int(9 * p["y"]))
         outputs |= {"time": time, "wave": outputs["margin"] + np.abs(time - time[1])}
+    if BENCH["formula"]:
+        rest = outputs.pop("cost") + 1 - (p["y"] - 0.5) ** 2
+        outputs["roots"] = np.sqrt([rest, 1]) * [1, p["y"] - 0.5]
     return outputs
 
 
@@ -146,6 +150,7 @@ def optimise(case, seed, folder):
     objective = simulate_many if "vectorized" in case else simulate
     BENCH.update(calls=[], folder=folder, kill_at=None, rng=random.Random(seed))
     BENCH.update(failing="failures" in case, lying="lies" in case, noise=NOISE * ("noise" in case))
+    BENCH["formula"] = "formula" in case
     BENCH["curves"] = "mask" in case and ("alike" if "vectorized" in case else "varying")
 
     def minimize(name, **changes):

@@ -11,9 +11,9 @@ class Tuning(NamedTuple):
     known_prior: float = 2.0  # the most, where there are only constraints to model
     opening: int = 50  # results for each dimension that earn `opening_effort` seconds besides
     opening_effort: float = 0.015
-    first_points: float = 0.7  # for each dimension, before it starts
+    first_points: float = 1.0  # for each dimension, before it starts
 
-    points_per_dimension: int = 5
+    points_per_dimension: int = 4
     points: tuple[int, int] = 30, 200
     patterns: int = 8  # principal components in the likelihood
     climbs: int = 4  # steps of the hyperparameters in each plan
@@ -27,16 +27,16 @@ class Tuning(NamedTuple):
     # Each step's radius as a multiple, its margin and its risk. In small plans the first three take turns.
     steps: tuple[tuple[float, float, float], ...] = (
         (1, 0.3, 0.3),
-        (0.35, 1.5, 1),
-        (2.5, 0, 0.03),
-        (0.12, 2, 1),
+        (0.5, 1.5, 1),
+        (3, 0, 0.03),
+        (0.15, 2, 1),
     )
     step_share: float = 0.5  # of a plan
     penalty: float = 1.5  # times a constraint's multiplier
     # As shares of a step's length:
-    correction: float = 0.2  # the radius within which one that lost is corrected
+    correction: float = 0.3  # the radius within which one that lost is corrected
     distinct: float = 0.15  # how far it must be from another
-    sample_radius: float = 0.1
+    sample_radius: float = 0.15
     candidates: int = 40
     scatter: float = 0.05  # of the radius, where there is no model
 
