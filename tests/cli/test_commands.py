@@ -38,6 +38,11 @@ def test_init_writes_a_study_that_checks_and_runs_and_never_overwrites(tmp_path,
     assert invoke("init").exit_code == 2
 
 
+def test_run_takes_a_budget_in_place_of_the_studys(tmp_path):
+    invoke("run", write_study(tmp_path, STUDY, MODEL), "--out", tmp_path / "run", "--max-evals", 3)
+    assert json.loads(invoke("status", tmp_path / "run", "--json").stdout)["nfev"] == 3
+
+
 def test_json_is_one_strict_object_and_progress_is_plain_lines_on_stderr(tmp_path):
     ran = cli("run", write_study(tmp_path, STUDY, MODEL), "--out", tmp_path / "run", "--json")
     result = json.loads(ran.stdout, parse_constant=pytest.fail)
