@@ -13,7 +13,7 @@ from benchmarks.trials import print_table
 from benchmarks.usage import median_and_range
 from raypso.evaluation import cluster
 
-WORKERS, SECONDS, EVALUATIONS_FOR_EACH_TOKEN = 4, 0.5, 60
+WORKERS, SECONDS, EVALUATIONS_FOR_EACH_TOKEN = 4, 1.0, 40
 SEEDS = 1, 2, 3
 
 SIMULATOR = """

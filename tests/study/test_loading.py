@@ -47,7 +47,7 @@ STUDY = PROBLEM + "[variables]\nw = { low = 1, high = 2 }\n"
             '[problem]\ncommand = "sim a"\n[variables]\nw = [0, 1]',
             "problem.command: needs a list of arguments",
         ),
-        (PROBLEM + 'files = ["a"]\n[variables]\nw = [0, 1]', "files applies only with command"),
+        (PROBLEM + 'templates = ["a"]\n[variables]\nw = [0, 1]', "templates applies only with command"),
         pytest.param(STUDY + "#" * 3_000_000, "limit", id="too large"),
     ],
 )

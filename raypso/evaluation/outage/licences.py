@@ -13,9 +13,11 @@ from raypso.evaluation.workers import Workers
 _WAIT_SHARE = 0.25
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.05, 60.0  # seconds
 _SHORTEST_SHARE, _LONGEST_SHARE = 0.05, 4  # the same, in evaluations' times
+_KEPT_SHARE = 0.25  # of an evaluation's time, after which a worker that is not refused has a token
 # A design is at fault itself, as when it is too large for the licence, once others overtake it this often.
-# It takes more where the same words have been seen to pass.
-_OVERTAKEN, _OVERTAKEN_IN_A_SHORTAGE = 3, 16
+# A refusal counts for more if no other worker can have had the token, and its words were never seen to pass.
+_MOST_OVERTAKEN, _ALONE_WEIGHT = 16, 5
+_RETRIES_FOR_A_CONTROL = 3, 16  # while such words have not been seen to pass, and once they have
 _AHEAD = 2  # points that are kept ready
 _ROUNDING = 1e-6  # seconds
 
@@ -30,6 +32,7 @@ class Licences:
         self._waiting: list[tuple[float, Held]] = []  # for a later evaluation to get a token
         self._causes: dict[int, str] = {}  # by id, of the designs that are still refused
         self._overtaken: Counter[int] = Counter()
+        self._weights: Counter[int] = Counter()  # of each one's latest refusal
         self._retries = 0  # for want of other work, since the last success
         self._trying: set[int] = set()  # the workers that were last let go
         self._tester: int | None = None  # the worker that has a control
@@ -46,15 +49,19 @@ class Licences:
         self.parked[worker] = None
         self._workers.suspended.add(worker)
         self.error, self._last_refusal, self._refusal_seconds = failure.summary, now, failure.seconds
-        if not failure.job.control:
+        if failure.job.control:
+            self.shortages.add(failure.cause)
+        else:
             self._waiting.append((now, failure))
             self._causes[failure.id] = failure.cause
+            is_telling = not (self._workers.busy or failure.cause in self.shortages)
+            self._weights[failure.id] = _ALONE_WEIGHT if is_telling else 1
 
     def ran(self, id: int, failure: Held | None = None) -> None:
-        """This design was not refused."""
+        """This design ran, or its failure stands."""
         if (cause := self._causes.pop(id, None)) and not (failure and failure.cause == cause):
             self.shortages.add(cause)
-        del self._overtaken[id]
+        del self._overtaken[id], self._weights[id]
 
     def granted(self, worker: int, began: float) -> bool:
         """Note a success. True if it shows a shortage: others were refused both before it and during it."""
@@ -62,13 +69,15 @@ class Licences:
         self._retries = 0
         overtaken = [failure for at, failure in self._waiting if at <= began + _ROUNDING]
         self._waiting = self._waiting[len(overtaken) :]
+        # The last of these goes first in line, for the token that has just come free. Only that try counts.
+        overtaken.sort(key=lambda failure: (self._overtaken[failure.id], -failure.id))
         for failure in overtaken:
-            self._overtaken[failure.id] += 1
-            if self._overtaken[failure.id] > self._patience(failure) or not self.is_refusal(failure):
+            self._overtaken[failure.id] += self._weights[failure.id] * (failure is overtaken[-1])
+            if self._overtaken[failure.id] > _MOST_OVERTAKEN or not self.is_refusal(failure):
                 self._policy.charge(failure)
-                del self._causes[failure.id], self._overtaken[failure.id]
+                self.ran(failure.id, failure)
             else:
-                self._workers.backlog.append(failure.job)
+                self._workers.backlog.appendleft(failure.job)
         is_contended = bool(self.shortages) and self._first_refusal <= began < self._last_refusal
         return is_contended and 0 < self.holders < len(self._workers.up)
 
@@ -93,7 +102,8 @@ class Licences:
             failure = self._waiting[0][1]
             self._retries += 1
             are_alone = workers.busy <= len(self._causes) - len(self._waiting)
-            if self._controls and are_alone and not self._retries % self._patience(failure):
+            period = _RETRIES_FOR_A_CONTROL[failure.cause in self.shortages]
+            if self._controls and are_alone and not self._retries % period:
                 self._tester = worker
                 return workers.submit_to(worker, self._controls.next())
             workers.submit_to(worker, self._waiting.pop(0)[1].job)
@@ -101,7 +111,8 @@ class Licences:
     def _try_for_more(self, now: float, latest: float) -> None:
         """Let one parked worker go when that is due, and then twice as many as got a token."""
         workers, kept = self._workers, len(self._trying.difference(self.parked))
-        wait = min(max(_SHORTEST_WAIT, _SHORTEST_SHARE * workers.mean_seconds), _LONGEST_WAIT)
+        share = _KEPT_SHARE if kept else _SHORTEST_SHARE
+        wait = min(max(_SHORTEST_WAIT, share * workers.mean_seconds), _LONGEST_WAIT)
         wait = max(wait, 2 * self._refusal_seconds)
         if not kept:
             if (holders := len(set(workers.up) - workers.suspended)) != self.holders:
@@ -124,6 +135,3 @@ class Licences:
         for worker in self.parked.keys() & workers:
             del self.parked[worker]
             self._workers.suspended.discard(worker)
-
-    def _patience(self, failure: Held) -> int:
-        return _OVERTAKEN_IN_A_SHORTAGE if failure.cause in self.shortages else _OVERTAKEN

@@ -10,17 +10,16 @@ from raypso.evaluation.outage import OutageGuard
 from raypso.evaluation.workers import Reply, Workers
 from raypso.study.evaluated import Evaluated
 
-FAULT_SECONDS = 0.01
-
 
 class Simulated(Workers):
     """`design_error(id)` and `fault(worker, time)` each give an error, or None."""
 
-    def __init__(self, count, design_error, fault, seconds=1.0, wave_seconds=0.0):
+    def __init__(self, count, design_error, fault, seconds=1.0, wave_seconds=0.0, fault_seconds=0.01):
         super().__init__()
         self._wave_seconds = wave_seconds  # between one worker's start and the next's
         self.now, self.runs, self.restarts = 0.0, Counter(), []
         self._count, self._design_error, self._fault, self._seconds = count, design_error, fault, seconds
+        self._fault_seconds, self._ends = fault_seconds, {}
         self._running, self.simulated_seconds = {}, 0.0
 
     @property
@@ -46,16 +45,16 @@ class Simulated(Workers):
     @property
     def simulating(self):
         """How many evaluations met no fault, and are still running."""
-        return sum(
-            end - start > 2 * FAULT_SECONDS and end > self.now for end, start, *_ in self._running.values()
-        )
+        return sum(end > self.now for end in self._ends.values())
 
     def submit_to(self, worker, job):
         id, fault = int(job.ids[0]), self._fault(worker, self.now)
         self.runs["fault" if fault else "simulated"] += 1
-        seconds = FAULT_SECONDS if fault else self._seconds * (1 + id * 7 % 10 / 20)
+        seconds = self._fault_seconds if fault else self._seconds * (1 + id * 7 % 10 / 20)
+        self._ends[worker] = 0 if fault else self.now + seconds
         self.simulated_seconds += 0 if fault else seconds
-        self._running[worker] = self.now + seconds, self.now, job, fault or self._design_error(id)
+        began = self.now + (seconds - 0.01 if fault else 0)  # the rest of a fault's time is the way there
+        self._running[worker] = self.now + seconds, began, job, fault or self._design_error(id)
 
     def poll(self, wait):
         if wait:

@@ -43,6 +43,22 @@ def test_tokens_that_others_take_and_return_change_no_result(seed, caplog):
     assert "set aside" not in caplog.text
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_refusals_that_are_slow_to_arrive_cost_nothing_and_are_still_few(seed):
+    rng = random.Random(seed)
+    count, seconds = rng.choice([2, 3, 4, 8]), rng.choice([0.05, 0.1, 0.2])
+    workers = sharing(count, lambda _: 1, fault_seconds=seconds, wave_seconds=rng.choice([0, 0.3, 2]))
+    assert set(drive(workers, 30, 16, sync=False, tick=0.05)[1].values()) == {None}
+    assert workers.runs["fault"] < 100
+
+
+def test_a_design_that_often_loses_the_race_for_a_token_is_not_charged():
+    losses = iter([REFUSAL] * 8)
+    workers = sharing(8, lambda _: 8, lambda id: next(losses, None) if id == 3 and workers.busy else None)
+    assert set(drive(workers, 200, 16, sync=False, tick=0.1)[1].values()) == {None}
+    assert next(losses, None) is None
+
+
 def test_it_takes_up_tokens_that_come_free():
     workers = sharing(16, lambda now: 2 if now < 30 else 16)
     drive(workers, 1000, 32, sync=False, tick=0.05)
