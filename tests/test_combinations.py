@@ -26,12 +26,19 @@ pytestmark = pytest.mark.filterwarnings("error")
 LOADS = [{"load": 0.0, "weight": 2}, {"load": 1.0, "weight": 1}, {"load": -0.6, "weight": 1}]
 SAMPLES = {"random": {"drift": {"low": -0.1, "high": 0.1}}, "samples": 4, "yield": 0.75}
 NOISE = 0.01
+HEAT = {"max": 0.65, "aggregate": "mean"}
 MASK = {"over": "time", "min": [[0, 0], [1, 0]]}
 
 # A case takes one feature from each line, with the settings that it adds. "" is none.
 FEATURES = [
     {"": {}}
-    | {how: {"scenarios": {"list": LOADS, "objective": how}} for how in ("worst", "mean", "nominal")},
+    | {how: {"scenarios": {"list": LOADS, "objective": how}} for how in ("worst", "mean", "nominal")}
+    | {
+        "risk": {
+            "scenarios": {"list": LOADS, "objective": "cvar", "tail": 0.5},
+            "constraints": {"heat": HEAT},
+        }
+    },
     {"": {}, "yield": {"scenarios": SAMPLES}},
     {"": {}, "unscreened": {"scenarios": {"screen": False}}},
     {"": {}, "noise": {"noisy": True}},
@@ -56,9 +63,10 @@ def possible(case):
         return not case.isdisjoint(features)
 
     return not (
-        (has("unscreened") and not has("worst", "mean", "nominal", "yield"))
+        (has("unscreened") and not has("worst", "mean", "nominal", "risk", "yield"))
         or (has("lies") and not has("past_run", "past_table"))
         or (has("lies") and has("noise"))  # no row can be refuted, so the search may stay misled to its end
+        or case >= {"risk", "yield", "failures"}  # a sample that always fails leaves no total
         or (has("retry") and not has("killed", "extended"))
         or (has("ask_tell") and has("killed", "extended", "lies"))  # it has no directory, and checks no row
     )
@@ -87,6 +95,7 @@ def truth(p):
     return {
         "cost": 1 + x + (y - 0.5) ** 2 + 0.2 * load * (y - 0.4) + drift,
         "loss": 2 - x + 0.3 * y + 0.1 * load * x,
+        "heat": 1 - x + 0.2 * load,
         "margin": x - 0.3 - 0.2 * load * (y - 0.45) + drift * y,
     }
 
@@ -142,7 +151,7 @@ def settings_of(case, seed):
 
 
 def scenario_count(case):
-    return (len(LOADS) if case & {"worst", "mean", "nominal"} else 1) * (4 if "yield" in case else 1)
+    return (len(LOADS) if case & {"worst", "mean", "nominal", "risk"} else 1) * (4 if "yield" in case else 1)
 
 
 def optimise(case, seed, folder):
@@ -244,6 +253,13 @@ def judge(case, scenarios, outputs):
         return None
     names = [name for name in scenarios if outputs[name]]
     table = np.array([[outputs[name][objective] for objective in objectives(case)] for name in names])
+    if "risk" in case:  # each row as often as its weight
+        weights = [
+            {load["load"]: load["weight"] for load in LOADS}[scenarios[name]["load"]] for name in names
+        ]
+        heat = np.average([outputs[name]["heat"] for name in names], weights=weights)
+        worst_first = -np.sort(-table.repeat(weights, axis=0), axis=0)
+        return tuple(worst_first[: sum(weights) // 2].mean(axis=0)) if heat <= HEAT["max"] + 1e-12 else None
     if "mean" in case:
         weights = {load["load"]: load["weight"] for load in LOADS}
         return tuple(np.average(table, axis=0, weights=[weights[scenarios[name]["load"]] for name in names]))

@@ -30,6 +30,8 @@ class Jobs(Stateful):
         self.design_ids = Ids() if study.scenarios else self.ids
         self._guesses = len(study.guesses)
         self._conditions = study.conditions
+        self._pending: collections.Counter[int] | None = None
+        self._front = 0  # the first row that may be queued
         self._values = _X + study.task().dimensions
         self.load(np.empty((0, self._values + len(study.space.free) + 2)))
 
@@ -127,10 +129,10 @@ class Jobs(Stateful):
     def _restart(self, rows: Array) -> None:
         """Those that are out come first."""
         self._table, self._is_open = rows[:0], np.empty(0, bool)  # closed rows stay until most are closed
-        self._front = len(self._out)  # the first row that may be queued
+        self._front = len(self._out)
         self._by_id: dict[int, int] = {}
         self._by_job: dict[int, int] = {}  # the open rows, by design and condition
-        self._pending: collections.Counter[int] | None = None
+        self._pending = None
         if len(rows):
             self._append(rows)
 

@@ -6,8 +6,8 @@ from raypso.schedule.scheduler import Context, Scheduler
 from raypso.study.study import Study
 from raypso.trials.batches import FRESH_SAMPLE
 
-# Ours, not tuned. For one objective, and for several: the share of the run, and the most samples.
-_SHARE, _MOST = (0.1, 0.2), (100, 600)
+# Ours, not tuned. The share of the run, and the most samples.
+_FOR_ONE, _FOR_A_FRONT = (0.1, 100), (0.2, 600)
 _WAVES = 3  # so that another design can take the place of one whose limits do not hold
 
 
@@ -18,7 +18,7 @@ class Resampling(Scheduler):
         super().__init__(study, search)
         assert search.ledger.replicates is not None
         self._replicates, self._values = search.ledger.replicates, study.values
-        self._share, self._most = (each[len(study.goal.objectives) > 1] for each in (_SHARE, _MOST))
+        self._share, self._most = _FOR_A_FRONT if len(study.goal.objectives) > 1 else _FOR_ONE
         self._is_late = False
 
     def reserve(self) -> int:

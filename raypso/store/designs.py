@@ -39,7 +39,7 @@ def worst_cases(study: Study, table: pa.Table | None) -> dict[str, WorstCase]:
     if table is None:
         return {}
     goal, table, cases = study.goal, table.filter(pc.field("status") == "ok"), {}
-    struct = table["outputs"].combine_chunks()
+    struct, weights = table["outputs"].combine_chunks(), table["weight"].to_numpy()
     signs = (
         dict(zip(goal.objectives, goal.signs, strict=True)) if _scenarios(study).objective == "worst" else {}
     )
@@ -48,7 +48,9 @@ def worst_cases(study: Study, table: pa.Table | None) -> dict[str, WorstCase]:
             Side("", sign, 0, 1) for sign in [signs.get(field.name)] if sign
         ]
         rows = np.flatnonzero(column.is_valid().to_numpy(zero_copy_only=False))
-        if sides and len(rows) and column.type != TEXT:
+        if sides and sides[0].is_total and column.type != TEXT:
+            cases[field.name] = WorstCase(_total(study, column, [rows], weights, sides)[0].as_py(), "")
+        elif sides and len(rows) and column.type != TEXT:
             cells = column.take(rows).to_numpy(zero_copy_only=False)
             excess = [_excess(np.array(cell, float, ndmin=1), sides).max(initial=-np.inf) for cell in cells]
             name = table["scenario"][rows[np.argmax(excess)]].as_py() if min(excess) < max(excess) else ""
@@ -190,7 +192,11 @@ def _merged(study: Study, rows: pa.Table, groups: list[Array]) -> pa.Table:
     ]
     merged, struct = rows.take(representatives), rows["outputs"].combine_chunks()
     outputs = [
-        _worst(column, successes, sides)
+        (
+            _total(study, column, successes, aggregation.scenarios.weights(scenarios), sides)
+            if sides[0].is_total and column.type != TEXT
+            else _worst(column, successes, sides)
+        )
         if (sides := study.goal.sides_of(field.name))
         else column.take(representatives)
         for field, column in zip(struct.type, struct.flatten(), strict=True)
@@ -211,6 +217,9 @@ def _merged(study: Study, rows: pa.Table, groups: list[Array]) -> pa.Table:
 
 def _with_outcomes(study: Study, rows: pa.Table, outcomes: Array, outputs: list[pa.Array]) -> pa.Table:
     goal, kind, lost = study.goal, rows.schema.field("outputs").type, failed(outcomes)
+    fields = [
+        field.with_type(output.type) for field, output in zip(kind, outputs, strict=True)
+    ]  # a total of flags
     for column, (name, sign) in enumerate(zip(goal.objectives, goal.signs, strict=True), VALUE):
         at = kind.get_field_index(name)
         absent = lost | outputs[at].is_null().to_numpy(zero_copy_only=False)
@@ -220,14 +229,20 @@ def _with_outcomes(study: Study, rows: pa.Table, outcomes: Array, outputs: list[
         value=np.where(lost, np.nan, goal.signs[0] * outcomes[:, VALUE]),
         feasible=outcomes[:, VIOLATION] == 0,
         violation=outcomes[:, VIOLATION],
-        outputs=pa.StructArray.from_arrays(outputs, fields=list(kind)),
+        outputs=pa.StructArray.from_arrays(outputs, fields=fields),
         outcome=pa.FixedSizeListArray.from_arrays(outcomes.ravel(), outcomes.shape[1]),
     )
 
 
 def _replaced(table: pa.Table, **columns: Any) -> pa.Table:
     for name, column in columns.items():
-        table = table.set_column(table.column_names.index(name), table.schema.field(name), [column])
+        table = table.set_column(
+            table.column_names.index(name),
+            table.schema.field(name).with_type(column.type)
+            if name == "outputs"
+            else table.schema.field(name),
+            [column],
+        )
     return table
 
 
@@ -253,6 +268,21 @@ def _worst(column: pa.Array, groups: list[Array], sides: list[Side]) -> pa.Array
     if column.type == BOOL:
         return pa.array([None if value is None else bool(value) for value in worst], BOOL)
     return pa.array(worst, column.type, from_pandas=column.type == FLOAT)
+
+
+def _total(
+    study: Study, column: pa.Array, groups: list[Array], weights: Array, sides: list[Side]
+) -> pa.Array:
+    """For each group of rows, its total. Of the tails at two limits, it is the one that is nearer its own."""
+    aggregation, cells, totals = Aggregation(_scenarios(study), study.goal), column.to_pylist(), []
+    for group in groups:
+        rows = [row for row in group if cells[row] is not None and np.size(cells[row]) == 1]
+        values = np.array([cells[row] for row in rows], float).reshape(-1, 1)
+        each = [
+            s.sign * aggregation.total(s.aggregate, weights[rows], s.sign * values)[0] for s in sides if rows
+        ]
+        totals.append(max(zip(map(Side.excess, sides, each), each, strict=True))[1] if rows else None)
+    return pa.array(totals, FLOAT)
 
 
 def _excess(values: Array, sides: list[Side]) -> Array:

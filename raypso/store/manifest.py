@@ -130,10 +130,8 @@ def _spell_out_suffixes(table: dict[str, Any], manifest: dict[str, Any]) -> None
             return values
 
     table["grid"] = {name: as_read(values) for name, values in table["grid"].items()}
-    for entries in (table.get("list"), manifest["scenarios"]):
-        for name in (
-            {name for entry in entries for name in entry} - {NAME} if isinstance(entries, list) else ()
-        ):
+    for entries in (each for each in (table.get("list"), manifest["scenarios"]) if isinstance(each, list)):
+        for name in {name for entry in entries for name in entry} - {NAME}:
             holders = [entry for entry in entries if name in entry]
             for entry, value in zip(holders, as_read([entry[name] for entry in holders]), strict=True):
                 entry[name] = value

@@ -3,13 +3,13 @@
 import functools
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from raypso.algorithms.ordering import Array
-from raypso.study.fields import Limits, Numbers, Table, without_unit
+from raypso.study.fields import AnyCase, Limits, Numbers, Table, without_unit
 from raypso.study.formula.operations import ROUNDING
 from raypso.study.mask import MARGIN, Corners, Mask, check_corners
 from raypso.text.showing import shown
@@ -33,6 +33,8 @@ class Constraint(Table):
     """Shown beside the output."""
     over: str | None = None
     """The output along which a mask runs. Then min, max or equals is a list of [place, limit] corners."""
+    aggregate: Annotated[Literal["worst", "mean", "sum", "cvar"], AnyCase] = "worst"
+    """How the output counts over the scenarios, by their weights."""
 
     @model_validator(mode="before")
     @classmethod
@@ -60,6 +62,8 @@ class Constraint(Table):
             raise ValueError(f"tolerance should be greater than or equal to 0, but it is {self.tolerance}")
         if self.scale is not None and np.min(self.scale) <= 0:
             raise ValueError(f"scale should be greater than 0, but it is {self.scale}")
+        if self.aggregate != "worst" and (lists or self.over):
+            raise ValueError(f'aggregate = "{self.aggregate}" applies to a number, not to a mask or a list')
         if self.over:
             check_corners(self._corners())
         elif self.min is not None and self.max is not None:
@@ -78,7 +82,7 @@ class Constraint(Table):
             if np.ndim(at) < 2:
                 arrays = np.broadcast_arrays(at, self.scale or np.where(size, np.abs(size), 1.0))
                 limit, scale = (n if n.ndim else float(n) for n in arrays)
-                sides.append(Side(key, sign, limit, scale))
+                sides.append(Side(key, sign, limit, scale, aggregate=self.aggregate))
         if mask := self.mask(key):
             scales = np.array([self.scale or band.scale for band in mask.bands])
             sides.append(Side(key, -1, np.zeros(len(scales)), scales, MARGIN))
@@ -90,7 +94,9 @@ class Constraint(Table):
             return f"a mask over {self.over}"
         given = {symbol: getattr(self, key) for key, symbol in _SYMBOLS.items()}
         parts = [f"{symbol} {shown(at, unit or self.unit)}" for symbol, at in given.items() if at is not None]
-        return (" " if self.tolerance is not None else ", ").join(parts)
+        return f"{self.aggregate} " * (self.aggregate != "worst") + (
+            " " if self.tolerance is not None else ", "
+        ).join(parts)
 
     def _limits(self) -> list[tuple[int, Any, Any]]:
         """Each side's sign, its limit, and the number whose size scales it."""
@@ -111,6 +117,12 @@ class Side(NamedTuple):
     limit: Limit
     scale: Limit
     suffix: str = ""  # after the key, in the name of the output that it limits
+    aggregate: str = "worst"
+
+    @property
+    def is_total(self) -> bool:
+        """Whether it limits all the scenarios together, so that no one of them meets or breaks it."""
+        return self.aggregate != "worst"
 
     @property
     def output(self) -> str:

@@ -63,6 +63,8 @@ class Goal:
         self._skips = any(step.when for step in problem.steps)
         if self._skips:  # broken where an objective was not simulated, so that such a design is infeasible
             self.sides.append(Side(SKIPPED, 1, 0.0, 1.0))
+        totals = [side.is_total for side in self.sides]
+        self._in_each_row = ~np.array(totals) if any(totals) else slice(None)
         self._given = {*settings.variables, *scenario_values}
         keys = {
             read: f"derived.{name}"
@@ -136,7 +138,7 @@ class Goal:
                     outcomes[row, 1:] = values + [_AMPLY_MET if w == -math.inf else w for w in worst]
                 except _Unusable as error:
                     reasons[row] = Failure(str(error), error.cause)
-            outcomes[:, 0] = violation(outcomes[:, first:])
+            outcomes[:, 0] = violation(outcomes[:, first:][:, self._in_each_row])
         for row in np.flatnonzero(~np.isfinite(outcomes[:, 0] + outcomes[:, 1])).tolist():
             if not np.isfinite(outcomes[row]).all():
                 reasons.setdefault(row, Failure("an output is too large to compare with its limit"))
@@ -167,10 +169,13 @@ class Goal:
         elements[list(failures)] = np.nan
         return elements
 
-    def margins(self, outputs: Outputs) -> list[Margin]:
-        """One for each side of each element of each constrained output that one design has."""
+    def margins(self, outputs: Outputs, whole: bool = False) -> list[Margin]:
+        """One for each side of each element of each constrained output that one design has.
+
+        Totals have one only if the outputs are the `whole` design's, and not those of one scenario.
+        """
         found = []
-        for side in self._limits:
+        for side in (side for side in self._limits if whole or not side.is_total):
             for name in _constrained(side.output, outputs):
                 value = outputs[name]
                 if isinstance(value, str) or (np.size(side.limit) != np.size(value) and np.ndim(side.limit)):
@@ -272,6 +277,11 @@ class Goal:
         if not isinstance(value := outputs[name], float | bool | list) or is_complex(value):
             raise self._not_a_number(name, outputs)
         values = np.array(value, float, ndmin=1)
+        if side.is_total and (len(values) != 1 or name != side.key or not np.isfinite(values[0])):
+            if len(values) == 1 and name == side.key:
+                raise self._not_a_number(name, outputs)
+            advice = f'Limit one number, as with [derived] y = "max({side.key})"'
+            raise _Unusable(f"constraints.{side.key}: aggregate needs one number. {advice}", Cause.MISMATCH)
         if np.ndim(side.limit) and len(values) != np.size(side.limit):
             limits = f"constraints.{side.key} has {np.size(side.limit)} limits"
             raise _Unusable(f"{limits}, but {name} has {len(values)} elements")

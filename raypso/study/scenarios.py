@@ -25,6 +25,7 @@ from raypso.text.units import implied_unit
 MOST_SCENARIOS = 100_000
 NAME, WEIGHT = "name", "weight"  # the keys of a listed scenario that are not its values
 
+_MOST_WORDS = 8  # of one value, beyond which they say too little of what scenarios share
 _ROUNDING = 1e-9  # so that a yield of 0.9 excuses 1 sample of 10, though 10 × (1 − 0.9) < 1 in floats
 
 
@@ -71,7 +72,9 @@ class ScenarioSettings(Table):
     """Another number gives another draw of samples."""
     required_yield: Annotated[float, BeforeValidator(_to_share)] = Field(1.0, alias="yield")
     """The share of samples that must meet every constraint."""
-    objective: Annotated[Literal["worst", "mean", "sum", "nominal"], AnyCase] = "worst"
+    objective: Annotated[Literal["worst", "mean", "sum", "nominal", "cvar"], AnyCase] = "worst"
+    tail: Annotated[float, BeforeValidator(_to_share)] = 0.05
+    """The worst share of the scenarios, by weight, of which `cvar` is the mean."""
     screen: bool = True
     """False simulates every design in every scenario."""
 
@@ -104,7 +107,8 @@ class Scenarios:
         self.listed = listed
         self.samples = settings.samples or 0
         self.required_yield = settings.required_yield
-        self.objective = settings.objective
+        self.is_random = bool(settings.random)
+        self.objective, self.tail = settings.objective, settings.tail
         self.cases = max(1, len(listed)) * math.prod(map(len, settings.grid.values()))
         self._settings = settings
         if (count := self.cases * max(1, self.samples)) > MOST_SCENARIOS:
@@ -168,6 +172,17 @@ class Scenarios:
     @functools.cached_property
     def total_weight(self) -> float:
         return float(self.weights(np.arange(len(self))).sum())
+
+    def numbers(self) -> Array:
+        """A row for each scenario, with a column for each value that is a number, and for each word."""
+        rows, columns = [self[index].values for index in range(len(self))], [np.zeros(len(self))]
+        for name in self.value_names:
+            cells = [row.get(name) for row in rows]
+            if all(isinstance(cell, int | float) for cell in cells):
+                columns.append(np.array(cells, float))
+            elif len(words := dict.fromkeys(texts := list(map(repr, cells)))) <= _MOST_WORDS:
+                columns += [np.array(texts) == word for word in words]
+        return np.column_stack(columns)
 
     def _case(self, index: int) -> tuple[int, dict[str, Any]]:
         """Its entry of the list, and its point of the grid. The grid's last name runs fastest."""

@@ -322,6 +322,14 @@ class Settings(Table):
         for key in filter(is_wildcard, self.constraints):
             if self.constraints[key].over:
                 raise ValueError(f"constraints.{key}: a mask is on one output. Name it, without * or ?")
+        for key in (key for key, limit in self.constraints.items() if limit.aggregate != "worst"):
+            if not self.scenarios or any(step.when for step in self.problem.steps):
+                why = (
+                    "a skipped step has nothing to add" if self.scenarios else "the study has no [scenarios]"
+                )
+                raise ValueError(
+                    f"constraints.{key}: aggregate cannot apply, as {why}. Remove one or the other."
+                )
         check_derived(self.derived, self.variables, self.mask_formulas())
         check_rules(self.problem.rules, self.variables)
         if (width := sum(variable.width for variable in self.variables.values())) > limits.DIMENSIONS:

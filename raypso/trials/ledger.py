@@ -231,7 +231,9 @@ class Ledger(Stateful):
             trial.estimate = trial.optimistic = self.bound(trial)
             if not trial.has_failures:
                 _offer(self.firm, trial)
-        return batch_of(verified, [self.aggregation.elements(*trial.table()) for trial in verified])
+        return batch_of(
+            verified, [self.aggregation.elements(*trial.table(), self.columns.widths) for trial in verified]
+        )
 
     def _rank_again(self) -> None:
         """A sample that was excused for its failure may have succeeded, which can make its design worse."""

@@ -26,9 +26,11 @@ def excesses(goal: Goal, keys: list[str], table: pa.Table) -> Array:
     return np.array([sides[:, owners == key].max(axis=1) for key in keys]).T.reshape(len(table), len(keys))
 
 
-def nearer_sides(goal: Goal, outputs: Mapping[str, Any], by: str) -> dict[str, list[Margin]]:
+def nearer_sides(
+    goal: Goal, outputs: Mapping[str, Any], by: str, whole: bool = False
+) -> dict[str, list[Margin]]:
     """Each element's nearer side, the worst first, grouped `by` their "output" or their "constraint"."""
-    margins = goal.margins(outputs)
+    margins = goal.margins(outputs, whole)
     found: dict[str, dict[str, Margin]] = {getattr(margin, by): {} for margin in margins}
     for margin in sorted(margins, key=tightness):
         found[getattr(margin, by)].setdefault(margin.element, margin)

@@ -120,7 +120,9 @@ def design(
     """A line for each variable and output, a limit's verdict first. A `sheet` gives its worst scenario."""
     goal, off, variables = study.goal, _switched_off(study, params), study.settings.variables
     worst = worst_cases(study, sheet.table) if sheet else {}
-    margins = nearer_sides(goal, {**outputs, **{name: case.value for name, case in worst.items()}}, "output")
+    margins = nearer_sides(
+        goal, {**outputs, **{name: case.value for name, case in worst.items()}}, "output", whole=bool(sheet)
+    )
     yields = sheet.yields() if sheet else {}
     over = study.scenarios.objective if study.scenarios and sheet else "worst"
     aims = {
@@ -184,6 +186,7 @@ def _verdict(study: Study, margin: Margin, share: Yield | None, confirmed: bool)
         given = {"max" if margin.sign > 0 else "min": margin.limit}
     rule = ", ".join(f"{key} {shown(value, unit)}" for key, value in given.items())
     rule = plain_text(limit.describe()) if limit.over else rule
+    rule = f"{limit.aggregate}, {rule}" if limit.aggregate != "worst" else rule
     if share and not margin.met:
         return f"{rule}: met by only {share.passed} of {share.samples} samples"
     return f"{rule}: {'NOT MET' if not margin.met else 'met' if confirmed else 'as recorded'}"

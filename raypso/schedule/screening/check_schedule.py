@@ -15,6 +15,7 @@ _GAP_FOR_COST = 4  # between checks come this many times the evaluations of the 
 _LONGEST_GAP = 2.5  # but no more than this many times the scenarios,
 _GAP_FOR_SPENT = 0.2  # unless this share of the evaluations so far is more
 _WHOLE_GAP = 8  # times the scenarios, between whole checks; or as many evaluations as were spent so far
+_RANDOM_WHOLE_AT = 3  # times the scenarios, before the first whole check of random samples
 _SPARE = 0.25  # of a check, kept back beyond the last one for designs that fail theirs early
 # Of the budget, the most that is kept for a second whole check: with a verified feasible design, and without.
 _SECOND_SHARE, _NEEDED_SECOND_SHARE = 0.06, 0.2
@@ -30,10 +31,12 @@ class CheckSchedule(Stateful):
     Most are spot checks, of a few of the scenarios outside the active set.
     """
 
-    def __init__(self, budget: Budget, scenarios: int, task: Task) -> None:
+    def __init__(self, budget: Budget, scenarios: int, task: Task, is_random: bool) -> None:
         first = min(_FIRST_FOR_EACH_DIMENSION * task.dimensions, _FIRST_FOR_EACH_SCENARIO * scenarios)
         self.due_at = int(min(first, _FIRST_SHARE * budget.max_evals))  # in evaluations
-        self.whole_due_at = 0
+        # Random values tell the models which samples are bad, with no whole check to learn from.
+        self.whole_due_at = _RANDOM_WHOLE_AT * scenarios * is_random
+        self._is_random = is_random
         self.ended = 0  # checks
         self.cost = 0  # of the checks under way
         self._budget, self._scenarios = budget, scenarios
@@ -43,6 +46,7 @@ class CheckSchedule(Stateful):
         """How many evaluations to keep back, in a run of this many, with this many designs in the lead."""
         spare = int(_SPARE * min(self._scenarios, max(0, evaluations - self._scenarios)))
         share = _SECOND_SHARE if has_feasible else _NEEDED_SECOND_SHARE
+        share = _SECOND_SHARE if self._is_random else share
         if _SMALLEST_SPOT < self._scenarios <= share * evaluations:  # fewer are all seen in each check
             spare = self._scenarios
         front = min(unchecked * self._scenarios, int(_FRONT_SHARE * evaluations))

@@ -27,7 +27,9 @@ class Checks(Stateful):
         self, estimates: Estimates, search: Context, available: Callable[[], int], task: Task
     ) -> None:
         self._count = len(search.ledger.aggregation.scenarios)
-        self.schedule = CheckSchedule(search.budget, self._count, task)
+        self.schedule = CheckSchedule(
+            search.budget, self._count, task, search.ledger.aggregation.scenarios.is_random
+        )
         self.miss = 0.0  # by how much a design may break a limit, though it seems not to
         self._estimates, self._search, self._available = estimates, search, available
         self._ledger, self._jobs, self._budget = search.ledger, search.jobs, search.budget
@@ -64,6 +66,12 @@ class Checks(Stateful):
 
     def go_on(self, trial: Trial, prediction: Prediction) -> bool:
         """Request the next wave of a check, and say whether there is one."""
+        if (
+            self._estimates.predicts_all
+            and self._has_rival
+            and not self._ledger.front.beaten_by(prediction.optimistic)
+        ):
+            return False
         return self._is_worth_checking(trial) and self._next_wave(trial, prediction)
 
     def end(self, trials: list[Trial]) -> None:
@@ -143,17 +151,24 @@ class Checks(Stateful):
     def _candidate(self, measures: list[str], cautious: bool = False) -> Trial | None:
         for measure in measures:
             trials, outcomes = self._contenders(measure, self._unpromised())
-            if cautious and (slack := np.array(list(map(self._slack, outcomes)))).max(initial=0) > 0:
-                safe = slack >= min(self.miss, slack.max())
+            if cautious and trials and (safe := self._safest(trials, outcomes)).any():
                 trials, outcomes = list(itertools.compress(trials, safe)), outcomes[safe]
             if trials:
                 return _most_promising(trials, outcomes, self._ledger.front.values, self._under_way)
         return None
 
+    def _safest(self, trials: list[Trial], outcomes: Array) -> Array:
+        """Those that keep clear of their limits: by the model's errors if it predicts every scenario, and
+        else by as much as the last check suggests."""
+        if self._estimates.predicts_all:
+            return np.array([not found.pessimistic[VIOLATION] for found in self._estimates.predict(trials)])
+        slack = np.array(list(map(self._slack, outcomes)))
+        return (slack >= min(self.miss, slack.max())) & (slack.max() > 0)
+
     def _next_wave(self, trial: Trial, prediction: Prediction) -> bool:
         count = self.schedule.wave(trial, len(prediction.critical), self._has_rival)
         count = min(count, self._budget.evaluations_left())
-        wave = self._estimates.by_urgency(prediction.critical, but=trial.rows)[:count]
+        wave = self._estimates.by_urgency(prediction, but=trial.rows)[:count]
         self.schedule.cost += len(wave)
         self._jobs.request(designs_of([trial]), wave)
         return bool(wave)

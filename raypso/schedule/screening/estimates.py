@@ -10,6 +10,7 @@ from raypso.algorithms.task import Task
 from raypso.schedule.jobs import Jobs
 from raypso.schedule.screening.active_set import ActiveSet
 from raypso.schedule.screening.predictions import NOMINAL, Prediction, Predictor
+from raypso.schedule.screening.whole_table import TablePredictor, needs_whole_table
 from raypso.trials.front import Front
 from raypso.trials.ledger import Ledger
 from raypso.trials.trial import Trial
@@ -32,9 +33,16 @@ class Estimates(Stateful):
         self.gains = 0  # how often the leaders have changed for the better, or been overturned
         self.taught = self.taught_at_revision = 0  # rows from which the models learn
         self._ledger, self._jobs = ledger, jobs
-        self._predictor = Predictor(
-            ledger.aggregation, self.active_set, ledger.columns, task.failures(0).shape[1]
+        aggregation, width = ledger.aggregation, task.failures(0).shape[1]
+        self._predictor = (
+            TablePredictor(aggregation, ledger.columns)
+            if needs_whole_table(aggregation)
+            else Predictor(aggregation, self.active_set, ledger.columns, width)
         )
+
+    @property
+    def predicts_all(self) -> bool:
+        return isinstance(self._predictor, TablePredictor)
 
     @property
     def revision_is_due(self) -> bool:
@@ -62,15 +70,19 @@ class Estimates(Stateful):
             return []
         if prediction.critical:
             return prediction.critical[: max(_FIRST_WAVE, len(trial.rows) - 1)]
-        if self.leaders.beaten_by(prediction.pessimistic) or failed(prediction.estimate):
+        if self.predicts_all or self.leaders.beaten_by(prediction.pessimistic) or failed(prediction.estimate):
             return []
-        return self.by_urgency(prediction.critical, but=trial.rows)  # only all can tell if its mean is better
+        return self.by_urgency(prediction, but=trial.rows)  # only all can tell if its mean is better
 
-    def by_urgency(self, critical: Iterable[int], but: Iterable[int] = ()) -> list[int]:
+    def by_urgency(self, prediction: Prediction, but: Iterable[int] = ()) -> list[int]:
         """Scenarios, the likeliest to decide first. An active one that is not critical comes last."""
         outsiders, members = self.active_set.outsiders().tolist(), self.active_set.members.tolist()
         known = set(but)
-        return [each for each in dict.fromkeys([*critical, *outsiders, *members]) if each not in known]
+        return [
+            each
+            for each in dict.fromkeys([*prediction.critical, *prediction.ranking, *outsiders, *members])
+            if each not in known
+        ]
 
     def settle(self, trial: Trial, prediction: Prediction) -> None:
         """Take this as the last word on a trial, for now."""

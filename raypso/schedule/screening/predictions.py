@@ -1,7 +1,7 @@
 """What a design's simulated scenarios, and models of the active ones, say of its outcome."""
 
 import heapq
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +17,11 @@ from raypso.trials.trial import Trial
 
 # Ours, tuned on two grids and an amplifier.
 _DESIGNS_IN_A_MODEL = 60  # the newest
-_HOPE, _DOUBT = 1, 1.5  # standard errors by which a design may be better, and a scenario worse
+HOPE, DOUBT = 1, 1.5  # standard errors by which a design may be better, and a scenario worse
 
 NOMINAL = 0  # the scenario in which a design is simulated first
 _MEAN = -1  # stands for a scenario, whose objectives are the means over all
-_HUGE = 1e100  # results are clipped to this for the models, so that no difference overflows
+HUGE = 1e100  # results are clipped to this for the models, so that no difference overflows
 
 
 class Prediction(NamedTuple):
@@ -30,6 +30,7 @@ class Prediction(NamedTuple):
     optimistic: Array  # the best outcome that it may yet have
     pessimistic: Array  # the estimate, with a mean objective at the bad end of its margin
     critical: list[int]  # the scenarios that may make it worse, the likeliest first
+    ranking: Sequence[int] = ()  # all that are left, likewise, if it can tell
 
 
 class Predictor:
@@ -76,7 +77,9 @@ class Predictor:
     def _exact(self, trial: Trial) -> Prediction:
         table = trial.table()
         outcome = self._aggregation.outcome(*table[:2])
-        elements = self._aggregation.elements(*table) + (np.nan if failed(outcome) else 0)
+        elements = self._aggregation.elements(*table, self._columns.widths) + (
+            np.nan if failed(outcome) else 0
+        )
         return Prediction(outcome, elements, outcome, outcome, [])
 
     def _partial(self, trials: list[Trial], reference: int, known: Collection[Trial]) -> list[Prediction]:
@@ -96,19 +99,19 @@ class Predictor:
             expected[..., :m] = -np.inf
         estimate = np.maximum(seen, expected.max(axis=1, initial=-np.inf))
         estimate = np.where(estimate > -np.inf, estimate, base)
-        optimistic = np.maximum(seen, (expected - _HOPE * offsets.error).max(axis=1, initial=-np.inf))
+        optimistic = np.maximum(seen, (expected - HOPE * offsets.error).max(axis=1, initial=-np.inf))
         pessimistic = estimate.copy()
         if self._scenarios.objective in ("mean", "sum"):
             means = self._offsets(trials, base, reference, [_MEAN], known)
-            estimate[:, :m], margin = base[:, :m] + means.expected[:, 0, :m], _DOUBT * means.error[:, 0, :m]
-            margin = np.where(margin < _HUGE, margin, 0)  # there is no model before the first check
+            estimate[:, :m], margin = base[:, :m] + means.expected[:, 0, :m], DOUBT * means.error[:, 0, :m]
+            margin = np.where(margin < HUGE, margin, 0)  # there is no model before the first check
             optimistic[:, :m], pessimistic[:, :m] = estimate[:, :m] - margin, estimate[:, :m] + margin
             for scores in (estimate, optimistic, pessimistic):
                 scores[:, :m] *= self._mean_to_objective
 
         # A scenario is critical if it may be the worst for an objective, or the worst past a limit.
         limits = self._columns.worst(seen[:, m:]).clip(0).repeat(self._columns.widths, axis=1)
-        may_decide = expected + _DOUBT * offsets.error > np.hstack((seen[:, :m], limits))[:, None]
+        may_decide = expected + DOUBT * offsets.error > np.hstack((seen[:, :m], limits))[:, None]
         may_fail = offsets.may_fail & counts
         urgency = np.where(may_fail, np.inf, expected[..., m:].max(axis=2, initial=-np.inf))
         # So is the one that comes nearest to a limit, or the search would settle where its model errs.
@@ -125,7 +128,7 @@ class Predictor:
         ranked = np.argsort(-urgency, axis=1, kind="stable")
         return [
             Prediction._make(
-                [*(table[row].copy() for table in tables), active[at[critical[row, at]]].tolist()]
+                [*(table[row].copy() for table in tables), active[at[critical[row, at]]].tolist(), ()]
             )
             for row, at in enumerate(ranked)
         ]
@@ -156,7 +159,7 @@ class Predictor:
         """Of each design in each scenario: minus infinity where it was simulated."""
         shape, x = (len(trials), len(scenarios), base.shape[1]), np.array([trial.x for trial in trials])
         found = Offsets(np.full(shape, -np.inf), np.zeros(shape), *np.zeros((2, *shape[:2]), bool))
-        unknown = Offsets(*map(np.array, (0, _HUGE, False, True)))
+        unknown = Offsets(*map(np.array, (0, HUGE, False, True)))
         for column, scenario in enumerate(scenarios):
             if rows := [row for row, trial in enumerate(trials) if scenario not in trial.rows]:
                 model = self._model(reference, scenario, known)
@@ -195,4 +198,4 @@ class Predictor:
 
     def _scores(self, rows: Array) -> Array:
         scores = np.hstack((rows[:, self._aggregation.objectives], rows[:, self._width :]))
-        return np.where(failed(rows)[:, None], np.inf, scores.clip(-_HUGE, _HUGE))
+        return np.where(failed(rows)[:, None], np.inf, scores.clip(-HUGE, HUGE))

@@ -87,7 +87,9 @@ class LimitCounts:
     def _miss(self, key: str, row: pa.Table) -> float:
         """By exactly how much one design misses this limit. 0 if the output was not simulated."""
         outputs = first_row(outputs_of(row))
-        misses = [-margin.slack for margin in self._goal.margins(outputs) if margin.constraint == key]
+        misses = [
+            -margin.slack for margin in self._goal.margins(outputs, whole=True) if margin.constraint == key
+        ]
         if not misses:
             return 0.0
         # Over scenarios, the outputs hold only the worse of a limit's two sides.

@@ -137,10 +137,10 @@ class Prices:
         return float(2 * step / np.diff(space.coordinates.locate(values)[:, element])[0])
 
 
-def tightest(goal: Goal, outputs: Mapping[str, Any]) -> list[tuple[Margin, int]]:
+def tightest(goal: Goal, outputs: Mapping[str, Any], whole: bool = False) -> list[tuple[Margin, int]]:
     """A design's finite margins, the tightest first, each with the index of its element."""
     found, counts = [], dict[tuple[str, str, int], int]()
-    for margin in goal.margins(outputs):
+    for margin in goal.margins(outputs, whole):
         side = margin.constraint, margin.output, margin.sign
         counts[side] = counts.get(side, -1) + 1
         if np.isfinite(margin.slack):

@@ -70,9 +70,15 @@ class TrainingData:
         aggregation = Aggregation(self._scenarios, self._goal)
         counted = ~aggregation.excused(indices, outcomes) & ~failed(outcomes)
         excess = np.where(counted[:, None], outcomes[:, aggregation.constraints], -np.inf)
+        excess[:, [column - aggregation.constraints.start for column in aggregation.totals]] = -np.inf
         deciding = self._deciding_objective(indices, outcomes)
         chosen = dict.fromkeys([*deciding, *self._deciding_limits(indices, excess)])
-        datasets = [] if deciding else [self._dataset(self._verified(), {}, has_objective=True)]
+        totals = {side.key: self._result.outputs[side.key] for side in aggregation.totals.values()}
+        datasets = (
+            [self._dataset(self._verified(), totals, not deciding, whole=True)]
+            if totals or not deciding
+            else []
+        )
         columns = {name: as_list(column) for name, column in outputs_of(rows).items()}
         for row in list(chosen)[:_MOST_SCENARIOS]:
             outputs = {name: column[row] for name, column in columns.items() if counted[row]}
@@ -113,11 +119,11 @@ class TrainingData:
         return sorted(rows, key=lambda row: -excess[row].max())
 
     def _dataset(
-        self, tables: Iterator[pa.Table], outputs: dict[str, Any], has_objective: bool
+        self, tables: Iterator[pa.Table], outputs: dict[str, Any], has_objective: bool, whole: bool = False
     ) -> ScenarioData:
         elements: dict[str, list[int]] = {self._goal.objectives[0]: [0]}
         margins = []
-        for margin, index in tightest(self._goal, outputs)[:MOST_ELEMENTS]:
+        for margin, index in tightest(self._goal, outputs, whole)[:MOST_ELEMENTS]:
             if index not in (kept := elements.setdefault(margin.output, [])):
                 kept.append(index)
             margins.append((margin, kept.index(index)))

@@ -30,6 +30,7 @@ _OVER_SCENARIOS = {
     "worst": "at its worst",
     "mean": "mean over the scenarios",
     "sum": "sum over the scenarios",
+    "cvar": "mean of the worst scenarios",
     "nominal": "nominal",
 }
 

@@ -9,14 +9,14 @@ import pyarrow.compute as pc
 
 from raypso.algorithms.ordering import VALUE, Array, failed
 from raypso.store.columns import matrix, outputs_of
-from raypso.store.designs import scenario_table
+from raypso.store.designs import scenario_table, worst_cases
 from raypso.store.yields import OPTIMISED_ON, Yield, samples_in, samples_never_differ, yield_of
 from raypso.study.constraints import Margin
 from raypso.study.evaluated import as_list
 from raypso.study.study import Study
 from raypso.text.showing import shown
 from raypso.views.display.tables import Row, Table
-from raypso.views.margins import AT_LIMIT, excesses, tightness
+from raypso.views.margins import AT_LIMIT, excesses, nearer_sides, tightness
 
 _DIGITS = 4
 _ROUNDING = 1e-12  # of a scale: excesses that differ by less are the same
@@ -31,7 +31,7 @@ class SpecSheet:
         self._study, self._scenarios = study, study.scenarios
         self.table = scenario_table(study, rows)
         self._rows = rows.take(pc.index_in(self.table["id"], rows["id"].combine_chunks()))
-        self.keys = list(study.settings.constraints)
+        self.keys = [key for key, limit in study.settings.constraints.items() if limit.aggregate == "worst"]
         self._indices, self._names = (
             self._rows["scenario_index"].to_numpy(),
             self._rows["scenario"].to_pylist(),
@@ -44,7 +44,7 @@ class SpecSheet:
     def specs(self) -> Table:
         """A row for each limit, at its worst."""
         headings = ["Constraint", "Limit", "Nominal", "Worst", "Margin", "Worst scenario"]
-        return Table("", headings, [*self._spec_rows()], self.own_yield())
+        return Table("", headings, [*self._spec_rows(), *self._total_rows()], self.own_yield())
 
     def by_scenario(self) -> Table:
         """A row for each case, the tightest ones if they are many. With samples, each value is its worst."""
@@ -104,6 +104,26 @@ class SpecSheet:
                 else "the same in all"
             )
             yield Row([key, rule, nominal, self._value(row, key), slack, where], note, tone or "good")
+
+    def _total_rows(self) -> Iterator[Row]:
+        study, is_whole = self._study, len(self._names) == len(self._scenarios) and not self._failed.any()
+        if len(self.keys) == len(study.settings.constraints):
+            return
+        totals = {name: case.value for name, case in worst_cases(study, self.table).items()}
+        for key, (margin, *_) in nearer_sides(study.goal, totals, "constraint", whole=True).items():
+            if key not in self.keys:
+                unit = study.goal.unit(key)
+                value, slack = shown(margin.value, unit), shown(margin.slack, unit, _DIGITS)
+                verdict = ("met", "good") if margin.met else ("not met", "bad")
+                cells = [
+                    key,
+                    study.settings.constraints[key].describe(unit),
+                    "",
+                    value,
+                    slack,
+                    "all together",
+                ]
+                yield Row(cells, *(verdict if is_whole else ("estimated from some scenarios", "near")))
 
     def _cases_shown(self, cases: Array) -> list[int]:
         columns = np.hstack((self._excess, np.where(self._failed[:, None], -np.inf, self._objectives())))
