@@ -25,14 +25,16 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 LOADS = [{"load": 0.0, "weight": 2}, {"load": 1.0, "weight": 1}, {"load": -0.6, "weight": 1}]
 SAMPLES = {"random": {"drift": {"low": -0.1, "high": 0.1}}, "samples": 4, "yield": 0.75}
+AGGREGATES = ("worst", "mean", "sum", "nominal")
 NOISE = 0.01
 HEAT = {"max": 0.65, "aggregate": "mean"}
+FIT = {"root": {"data": [1, None, -1], "sigma": 2}}
 MASK = {"over": "time", "min": [[0, 0], [1, 0]]}
 
 # A case takes one feature from each line, with the settings that it adds. "" is none.
 FEATURES = [
     {"": {}}
-    | {how: {"scenarios": {"list": LOADS, "objective": how}} for how in ("worst", "mean", "nominal")}
+    | {how: {"scenarios": {"list": LOADS, "objective": how}} for how in AGGREGATES}
     | {
         "risk": {
             "scenarios": {"list": LOADS, "objective": "cvar", "tail": 0.5},
@@ -49,7 +51,8 @@ FEATURES = [
     {"": {}, "rule": {"rules": ["x + y >= 0.9"]}},
     {"": {}, "failures": {}},
     {"": {}, "mask": {"constraints": {"margin": {"min": -9}, "wave": MASK}}},  # it takes the limit's place
-    {"": {}, "formula": {"derived": {"cost": "sum(roots**2) - 1"}}},  # which auto sees through
+    # `auto` sees through either. A fit's misfit takes the cost's place.
+    {"": {}, "formula": {"derived": {"cost": "sum(roots**2) - 1"}}, "fit": {"fit": FIT}},
     {"": {}, "killed": {}, "extended": {}},
     {"": {}, "retry": {}},
     {"async": {"mode": "async"}, "sync": {"mode": "sync"}},
@@ -63,7 +66,7 @@ def possible(case):
         return not case.isdisjoint(features)
 
     return not (
-        (has("unscreened") and not has("worst", "mean", "nominal", "risk", "yield"))
+        (has("unscreened") and not has(*AGGREGATES, "risk", "yield"))
         or (has("lies") and not has("past_run", "past_table"))
         or (has("lies") and has("noise"))  # no row can be refuted, so the search may stay misled to its end
         or case >= {"risk", "yield", "failures"}  # a sample that always fails leaves no total
@@ -89,11 +92,16 @@ def covering(seed):
 # ---- The simulator
 
 
+def cost():
+    """The first objective's name."""
+    return "misfit" if BENCH["fit"] else "cost"
+
+
 def truth(p):
     """Which load is the worst depends on the design."""
     x, y, load, drift = p["x"], p["y"], p.get("load", 0), p.get("drift", 0)
     return {
-        "cost": 1 + x + (y - 0.5) ** 2 + 0.2 * load * (y - 0.4) + drift,
+        cost(): 1 + x + (y - 0.5) ** 2 + 0.2 * load * (y - 0.4) + drift,
         "loss": 2 - x + 0.3 * y + 0.1 * load * x,
         "heat": 1 - x + 0.2 * load,
         "margin": x - 0.3 - 0.2 * load * (y - 0.45) + drift * y,
@@ -113,11 +121,11 @@ def simulate(p):
         raise KeyboardInterrupt
     outputs = truth(p)
     if BENCH["failing"] and (p["y"] > 0.8 or p.get("drift", 0) > 0.08 or p["x"] * p.get("load", 0) < -0.5):
-        outputs["cost"] = math.nan
+        outputs[cost()] = math.nan
     if BENCH["lying"]:
-        outputs["cost"] -= 0.5
+        outputs[cost()] -= 0.5
         outputs["margin"] += 0.2
-    for name in ("cost", "loss"):
+    for name in (cost(), "loss"):
         outputs[name] += BENCH["rng"].gauss(0, BENCH["noise"])
     if BENCH["curves"]:  # it dips to the margin, at a time and in a number of points that vary
         time = np.linspace(0, 1, 3 if BENCH["curves"] == "alike" else 3 + int(9 * p["y"]))
@@ -125,6 +133,9 @@ def simulate(p):
     if BENCH["formula"]:
         rest = outputs.pop("cost") + 1 - (p["y"] - 0.5) ** 2
         outputs["roots"] = np.sqrt([rest, 1]) * [1, p["y"] - 0.5]
+    if BENCH["fit"]:
+        root = np.sqrt(2 * outputs.pop("misfit"))
+        outputs["root"] = np.array([1 + root, 0, -1 - root])
     return outputs
 
 
@@ -145,19 +156,23 @@ def settings_of(case, seed):
         for feature in case & line.keys():
             for key, value in line[feature].items():
                 settings[key] = settings.get(key, {}) | value if isinstance(value, dict) else value
+    if "fit" in case:
+        settings["output"] = ["misfit", "loss"] if "front" in case else "misfit"
+    if "yield" in case:
+        settings["scenarios"].setdefault("objective", "worst")
     if case >= {"front", "swarm"}:
         settings["algorithm"] = "mopso"
     return settings
 
 
 def scenario_count(case):
-    return (len(LOADS) if case & {"worst", "mean", "nominal", "risk"} else 1) * (4 if "yield" in case else 1)
+    return (len(LOADS) if case & {*AGGREGATES, "risk"} else 1) * (4 if "yield" in case else 1)
 
 
 def optimise(case, seed, folder):
     settings, budget = settings_of(case, seed), 24 + 10 * scenario_count(case)
     objective = simulate_many if "vectorized" in case else simulate
-    BENCH.update(calls=[], folder=folder, kill_at=None, rng=random.Random(seed))
+    BENCH.update(calls=[], folder=folder, kill_at=None, rng=random.Random(seed), fit="fit" in case)
     BENCH.update(failing="failures" in case, lying="lies" in case, noise=NOISE * ("noise" in case))
     BENCH["formula"] = "formula" in case
     BENCH["curves"] = "mask" in case and ("alike" if "vectorized" in case else "varying")
@@ -234,7 +249,7 @@ def scalars(outputs):
 
 
 def objectives(case):
-    return ["cost", "loss"] if "front" in case else ["cost"]
+    return [cost(), "loss"] if "front" in case else [cost()]
 
 
 def conditions(result):
@@ -260,9 +275,10 @@ def judge(case, scenarios, outputs):
         heat = np.average([outputs[name]["heat"] for name in names], weights=weights)
         worst_first = -np.sort(-table.repeat(weights, axis=0), axis=0)
         return tuple(worst_first[: sum(weights) // 2].mean(axis=0)) if heat <= HEAT["max"] + 1e-12 else None
-    if "mean" in case:
+    if case & {"mean", "sum"}:
         weights = {load["load"]: load["weight"] for load in LOADS}
-        return tuple(np.average(table, axis=0, weights=[weights[scenarios[name]["load"]] for name in names]))
+        total = sum(weights[values["load"]] for values in scenarios.values()) if "sum" in case else 1
+        return tuple(total * np.average(table, 0, [weights[scenarios[name]["load"]] for name in names]))
     return tuple(table[0] if "nominal" in case else table.max(axis=0))
 
 
@@ -291,7 +307,7 @@ def reported(run):
     if "front" not in run.case:
         return {point(run.result.params): (run.result.fun,)}
     rows = run.result.pareto.to_pylist()
-    return {point(row["params"]): (row["outputs"]["cost"], row["outputs"]["loss"]) for row in rows}
+    return {point(row["params"]): (row["outputs"][cost()], row["outputs"]["loss"]) for row in rows}
 
 
 def no_worse(these, those):
@@ -342,6 +358,7 @@ def test_simulating_the_reported_design_gives_the_reported_values(run, expect):
             outputs[name] = None
     values = judge(run.case, scenarios, outputs)
     assert values, "it is not feasible"
+    tolerance *= 16 if "sum" in run.case else 1  # all the weights
     assert result.fun == pytest.approx(values[0], abs=tolerance)
     assert [result.outputs[name] for name in objectives(run.case)] == pytest.approx(values, abs=tolerance)
     if "yield" not in run.case:
@@ -361,9 +378,12 @@ def test_this_run_simulated_the_reported_design_in_every_scenario(run, expect):
 def assert_shows_the_best(text, result):
     """The first number after each name, from the best design's heading on, is the result's."""
     text = text[text.index("Best design") :]
-    for name, value in (result.params | {"cost": result.fun}).items():
+    for name, value in (result.params | {cost(): result.fun}).items():
         shown = re.search(rf" {name} +(?:= )?(-?\d[\d.]*(e[+-]?\d+)?)", text)
-        assert float(shown[1]) == pytest.approx(value, rel=1e-4), name
+        digits = (
+            len(shown[1].partition(".")[2]) if BENCH["fit"] else 20
+        )  # an estimate is rounded to its error
+        assert float(shown[1]) == pytest.approx(value, rel=1e-4, abs=10.0**-digits), name
 
 
 def exported(run, **which):
@@ -412,7 +432,7 @@ def test_explain_agrees(run, expect):
 def test_the_live_page_agrees(run, expect):
     if not (result := run.result).run_dir:
         return
-    plots = "/points?x=Variables:x&y=Variables:y", "/points?x=Outputs:cost&y=Outputs:loss"
+    plots = "/points?x=Variables:x&y=Variables:y", f"/points?x=Outputs:{cost()}&y=Outputs:loss"
     state, designs, values = live_page(result.run_dir, "/state", *plots)
     assert (state["state"], state["evaluations"]) == ("finished", result.nfev)
     assert_shows_the_best(words(state["html"]["best"]), result)
@@ -422,5 +442,5 @@ def test_the_live_page_agrees(run, expect):
     if "front" in run.case:
         assert set(zip(front["x"], front["y"], strict=True)) == reported(run).keys()
     else:
-        tile = re.search(r"Best cost (\S+)", words(state["html"]["summary"]))
+        tile = re.search(rf"Best {cost()} (\S+)", words(state["html"]["summary"]))
         assert [float(tile[1]), state["curve"]["y"][-1]] == pytest.approx([result.fun] * 2, rel=1e-4)

@@ -102,6 +102,13 @@ class Proposals(Stateful):
         self.reindex()
         return repeats
 
+    def take_back(self, unstarted: list[int]) -> list[int]:
+        """Those of these designs that slots wait for, and that are now mere proposals again."""
+        taken = [id for id in unstarted if id in self._awaited]
+        self.queue.take_back(np.array([self._awaited[id] for id in taken], int))
+        self.reindex()
+        return taken
+
     def reindex(self) -> None:
         issued = self.slots.at(ISSUED)
         self._awaited = dict(zip(self.slots.id[issued].tolist(), issued.tolist(), strict=True))

@@ -9,7 +9,7 @@ import numpy as np
 from raypso.algorithms.ordering import Array
 from raypso.algorithms.state import Stateful
 from raypso.algorithms.task import Rules
-from raypso.proposals.slots import ANSWERED, DUPLICATE, ISSUED, Slots
+from raypso.proposals.slots import ANSWERED, DUPLICATE, ISSUED, PROPOSED, Slots
 from raypso.study.space import Space
 from raypso.trials.cache import Cache, design_keys
 from raypso.trials.ids import Ids
@@ -101,6 +101,12 @@ class DesignQueue(Stateful):
         unstarted = unstarted[slots.id[unstarted] >= len(self._domain.guesses)]
         self._pending = set(slots.key[np.setdiff1d(slots.at(ISSUED), unstarted)].tolist())
         return np.array([slot for slot in unstarted.tolist() if self._is_repeat(slot)], int)
+
+    def take_back(self, unstarted: Array) -> None:
+        """These issued slots are proposals again."""
+        slots = self._slots
+        slots.stage[unstarted], slots.proposed = PROPOSED, np.concatenate((unstarted, slots.proposed))
+        self.moves -= int(np.count_nonzero(slots.is_particle(unstarted)))
 
     def reindex(self) -> None:
         self.cache.reindex()

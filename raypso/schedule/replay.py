@@ -40,6 +40,9 @@ class Replay:
         jobs, proposals = self._jobs, self._proposals
         for design in proposals.withdraw_repeats(self._unstarted()):
             jobs.cancel(design)
+        if not (self._search.budget.is_sync or self._search.room()):  # drift must not eat what is kept back
+            for design in proposals.take_back(self._unstarted()):
+                jobs.cancel(design)
         numbers = {}
         for id in self._unstarted():  # only a proposal may stand for a guess
             numbers[id] = int(self._design_ids.take(1, 0 if id in proposals.awaited else jobs.guesses)[0])
@@ -72,7 +75,7 @@ class Replay:
     def _proposal_for(self, design: Designs) -> int | None:
         """Ask until the design's slot holds one that has no result yet, if it can. Returns that one's id."""
         search, jobs, slots = self._search, self._jobs, self._proposals.slots
-        if design.confirms[0]:
+        if design.particles[0] < NO_PARTICLE:
             return self._twin_for(design)
         if (slot := slots.find(int(design.islands[0]), int(design.particles[0]))) is None:
             return None
@@ -90,7 +93,7 @@ class Replay:
                 return None
 
     def _twin_for(self, design: Designs) -> int | None:
-        """No slot asks for a design that confirms another, so it is matched by its values."""
+        """No slot asks for a twin, a fresh sample or a probe, so it is matched by its values."""
         waiting = self._jobs.unfinished().designs
         for row in np.flatnonzero(waiting.particles == design.particles[0]):
             is_same = np.array_equal(waiting.values[row], design.values[0], equal_nan=True)

@@ -16,6 +16,7 @@ from raypso.schedule.jobs import Jobs
 from raypso.schedule.resampling import Resampling
 from raypso.schedule.scheduler import Lead, Scheduler
 from raypso.schedule.screening.screening import Screening
+from raypso.schedule.slopes import Slopes, can_probe
 from raypso.study import limits
 from raypso.study.evaluated import Evaluated
 from raypso.study.scenarios import Scenario
@@ -47,6 +48,7 @@ class Search(Stateful):
             *([Confirmation(study, self, recorded)] if recorded else []),
             self._lead,
             *([Resampling(study, self)] if study.settings.problem.noisy else []),
+            *([Slopes(study, self)] if can_probe(study) and not algorithms[0].is_sampling_plan else []),
         ]
         self.reviewed = 0  # the generation in which the ledger was last reviewed
         self._has_news = False  # rows have come since the last review

@@ -43,10 +43,10 @@ class Goal:
         self, settings: Settings, scenario_values: Collection[str] = (), fits: Sequence[Fit] = ()
     ) -> None:
         problem, masks = settings.problem, settings.mask_formulas()
-        self.fits = fits
+        self.fits, self.fit_outputs = fits, fit_formulas(fits)
         self.objectives = problem.minimize + problem.maximize
         self.signs = [1] * len(problem.minimize) + [-1] * len(problem.maximize)
-        self.derived = derived_formulas(settings.derived, settings.variables, masks | fit_formulas(fits))
+        self.derived = derived_formulas(settings.derived, settings.variables, masks | self.fit_outputs)
         # The derived outputs that compare a curve, each with the setting that asks for it.
         self._comparisons = {name: f"constraints.{name.removesuffix(MARGIN)}" for name in masks}
         self._comparisons |= {fit.name + RESIDUALS: f"fit.{fit.name}" for fit in fits}

@@ -8,7 +8,7 @@ import numpy as np
 from raypso.algorithms.ordering import Array
 from raypso.errors import Failure
 from raypso.study import complex_parts
-from raypso.study.goal import Column, Goal
+from raypso.study.goal import Column, Goal, as_column
 from raypso.study.scenarios import Scenario
 from raypso.study.space import Space
 from raypso.study.thinning import Curves, thinned
@@ -47,5 +47,9 @@ class Scorer(NamedTuple):
         reasons |= {row: Failure(why) for row, why in self.space.undefined(values).items()}
         reasons |= failures or {}
         outcomes[list(reasons)] = np.inf
+        for name in goal.fit_outputs if reasons else ():  # the failure itself says why they have no value
+            if isinstance(cells := outputs[name], list):
+                cells = [None if isinstance(c, str) and row in reasons else c for row, c in enumerate(cells)]
+                outputs[name] = as_column(cells)
         outputs, curves = thinned(complex_parts.split(outputs), goal.limits_each_element)
         return Score(outcomes, outputs, reasons, curves)

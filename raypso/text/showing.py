@@ -36,6 +36,21 @@ def shown(value: Any, unit: str = "", digits: int = 8) -> str:
     return text + " " * (unit not in ("", "°")) + plain_text(unit)
 
 
+def shown_with_error(value: float, error: float, unit: str = "") -> str:
+    """Both to the error's second digit, and in one power of ten: 612.0 ± 4.1 mΩ, or (2.52 ± 0.11)e-09."""
+    if not error:
+        return shown(value, unit)
+    last = max(Decimal(f"{error:.2g}").adjusted() - 1, Decimal(value).adjusted() - 15)
+    numbers = [Decimal(number).quantize(Decimal(1).scaleb(last)) + 0 for number in (value, error)]
+    size = max(map(abs, numbers)).adjusted()
+    has_prefix = takes_prefix(unit) and 3 * (size // 3) in _PREFIXES
+    power = 3 * (size // 3) if has_prefix else 0 if -4 < size < 6 else size
+    text = " ± ".join(f"{number.scaleb(-power):f}" for number in numbers)
+    if has_prefix:
+        return f"{text} {_PREFIXES[power]}{unit}"
+    return shown(f"({text})e{power:+03}" if power else text, unit)
+
+
 def takes_prefix(unit: str) -> bool:
     """Whether values in this unit are shown in engineering form."""
     return bool(_TAKES_PREFIX.fullmatch(unit))

@@ -12,6 +12,7 @@ NO_DESIGN = -1  # this run's ids count up from 0, and those of past designs down
 NO_PARTICLE = -1  # of a row that the search did not ask for: a past one, or one that was tried again
 # A lower particle marks a row that confirms a design. It is that design's past id, or with noise this:
 FRESH_SAMPLE = -2
+SLOPE_PROBE = -(10**9)  # below every past id: the row measures a fit's slopes, and confirms nothing
 
 
 class Designs(NamedTuple):
@@ -27,7 +28,7 @@ class Designs(NamedTuple):
 
     @property
     def confirms(self) -> Array:
-        return self.particles < NO_PARTICLE
+        return (self.particles < NO_PARTICLE) & (self.particles != SLOPE_PROBE)
 
     def take(self, rows: Any) -> "Designs":
         return Designs(*(column[rows] for column in self))

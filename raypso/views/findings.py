@@ -24,6 +24,7 @@ from raypso.study.evaluated import first_row
 from raypso.study.study import Study
 from raypso.trials.batches import NO_DESIGN
 from raypso.trials.ledger import Standing
+from raypso.views.calibration.estimates import Calibration
 
 _EAGER_BYTES = 64 * 2**20  # a larger journal is read only when `evaluations` is asked for
 _LUCKY = (
@@ -62,7 +63,22 @@ class Findings:
             origin = [self.log.provenance.describe_winner(self.source(self.id))]
         elif self.standing.is_lucky and self.progress.state != "running":
             origin = [_LUCKY]
-        return [*of_provenance, *origin, *of_evaluations, *[NEVER_DIFFER] * self.samples_never_differ]
+        found = [*of_provenance, *origin, *of_evaluations, *[NEVER_DIFFER] * self.samples_never_differ]
+        is_final = self.progress.state != "running"
+        return [*found, *self.calibration.warnings] if is_final and self.calibration else found
+
+    @functools.cached_property
+    def calibration(self) -> Calibration | None:
+        """With [fit]: the estimates, and how far to trust them."""
+
+        def own_rows() -> Iterator[pa.Table]:
+            return (table.filter(~pc.field("stale")) for table in self.tables())
+
+        return (
+            Calibration(self.study, self.design_rows, own_rows)
+            if self.found and self.study.goal.fits
+            else None
+        )
 
     @functools.cached_property
     def message(self) -> str:

@@ -13,6 +13,7 @@ from raypso.study.guesses import encode
 from raypso.study.study import Study
 from raypso.text.showing import plain_text, shown
 from raypso.views import sentences
+from raypso.views.calibration.estimates import Calibration
 from raypso.views.display import tables
 from raypso.views.display.design import best_tables, trade_offs
 from raypso.views.display.progress import headline
@@ -34,6 +35,8 @@ def as_json(result: Findings) -> dict[str, Any]:
     found |= {"run_dir": str(result.run_dir), "failures": result.progress.failures}
     if result.study.settings.problem.noisy:
         found["standard_error"] = result.standard_error
+    if result.calibration:
+        found |= result.calibration.as_json()
     if (front := result.pareto) is not None:
         columns = [name for name in ("id", "params", "outputs", "confirmed") if name in front.column_names]
         found |= {"hypervolume": result.progress.hypervolume, "pareto": front.select(columns).to_pylist()}
@@ -57,8 +60,10 @@ def as_text(result: Findings) -> str:
         lines += [
             "",
             sentences.title(result),
-            design(study, result.params, result.outputs, sheet, result.confirmed),
+            design(study, result.params, result.outputs, sheet, result.confirmed, fit := result.calibration),
         ]
+        if fit:
+            lines += ["Fit", *(f"  {sentence}" for sentence in (*fit.sentences(), *fit.notes))]
         lines += filter(None, [sentences.standard_error(result), sheet.own_yield() if sheet else ""])
     if result.warnings:
         lines += ["", *("Warning: " * (not w.startswith(HISTORY)) + w for w in result.warnings)]
@@ -72,9 +77,9 @@ def as_html(result: Findings) -> str:
     before += tables.paragraph(result.message, "" if result.feasible else "bad")
     before += tables.paragraph(sentences.origin(result))
     before += "".join(tables.paragraph(warning, "near") for warning in sentences.warnings(result))
-    return tables.as_html(
-        [*best_tables(result), trade_offs(result.study, result.front, "Pareto front")], before
-    )
+    front = trade_offs(result.study, result.front, "Pareto front")
+    of_fit = result.calibration.tables() if result.calibration else []
+    return tables.as_html([*best_tables(result), front, *of_fit], before)
 
 
 def verification(result: Findings, verdict: Mapping[str, Any]) -> str:
@@ -116,6 +121,7 @@ def design(
     outputs: Mapping[str, Any],
     sheet: SpecSheet | None = None,
     confirmed: bool = True,
+    calibration: Calibration | None = None,
 ) -> str:
     """A line for each variable and output, a limit's verdict first. A `sheet` gives its worst scenario."""
     goal, off, variables = study.goal, _switched_off(study, params), study.settings.variables
@@ -135,7 +141,13 @@ def design(
         where = f"worst in {worst[name].scenario}" if name in worst and worst[name].scenario else ""
         return text, "; ".join(filter(None, [aims.get(name), note, where]))
 
-    lines = _aligned({n: (shown(v, variables[n].unit), "off" * (n in off)) for n, v in params.items()})
+    entries, columns = {}, study.space.columns
+    for name, value in params.items():
+        if calibration and calibration.estimates.keys() >= set(elements := columns[study.space.spans[name]]):
+            entries |= {element: calibration.shown(element) for element in elements}
+        else:
+            entries[name] = shown(value, variables[name].unit), "off" * (name in off)
+    lines = _aligned(entries)
     lines = [
         part for line in lines for part in textwrap.wrap(line, _LINE_CHARACTERS, subsequent_indent=" " * 6)
     ]

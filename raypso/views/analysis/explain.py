@@ -31,6 +31,8 @@ def explain(result: Findings) -> Explanation:
     for key, easing in counts.easings(conflict, result.designs()).items():
         limits[key] |= {"easing": easing.amount, "easing_is_enough": easing.enough}
     found = Explanation(study, outputs={}, constraints=limits, bounds={}, conflict=conflict, notes=[])
+    if result.calibration:
+        found.add_calibration(result.calibration)
 
     if counts.screened:
         found["notes"].append(

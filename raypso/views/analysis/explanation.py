@@ -11,6 +11,7 @@ from raypso.study.study import Study
 from raypso.text.showing import shown
 from raypso.views.analysis.features import Features
 from raypso.views.analysis.importance import LEAST_FIT
+from raypso.views.calibration.estimates import Calibration
 from raypso.views.display.tables import Row, Table, as_html, as_text
 
 _DIGITS = 3
@@ -31,6 +32,13 @@ class Explanation(dict[str, Any]):
     def __init__(self, study: Study, **parts: Any) -> None:
         super().__init__(parts)
         self._study = study
+        self._of_fit: list[Table] = []
+
+    def add_calibration(self, calibration: Calibration) -> None:
+        """A study with [fit] also has `estimates`, `correlations`, `reduced_chi_square` and `fits`."""
+        self.update(calibration.as_json())
+        self["notes"] += [*calibration.warnings, *calibration.notes]
+        self._of_fit = calibration.tables()
 
     def __str__(self) -> str:
         return as_text(self.tables())
@@ -44,6 +52,7 @@ class Explanation(dict[str, Any]):
         together = f"{_listed(conflict)} together" if conflict[1:] else _listed(conflict)
         limits = "How often each limit was met" if conflict else "What the limits cost"
         tables = [
+            *self._of_fit,
             Table(
                 "Nothing is feasible",
                 ["Limit", "Ease it by"],

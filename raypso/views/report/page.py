@@ -3,6 +3,7 @@
 import base64
 import io
 import warnings
+from collections.abc import Callable, Mapping
 
 import matplotlib.style
 from matplotlib.figure import Figure
@@ -22,10 +23,15 @@ from raypso.views.report.run_summary import SAMPLE, RunSummary
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "raypso"}
 
 
-def page(runs: list[RunSummary]) -> str:
+def images_of(draw: Callable[[], Mapping[str, Figure | None]]) -> dict[str, str]:
+    """The figures that `draw` makes, as addresses that hold them."""
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        images = {name: _embedded(figure) for name, figure in figures(runs).items()}
+        return {name: _embedded(figure) for name, figure in draw().items() if figure}
+
+
+def page(runs: list[RunSummary]) -> str:
+    images = images_of(lambda: figures(runs))
     first, overviews = runs[0], [facts.overview(run) for run in runs]
     headline, reference = f"Best {first.study.goal.objectives[0]}", None
     if first.result.pareto is not None:

@@ -20,6 +20,8 @@ from raypso.views.failure_causes import Causes
 from raypso.views.findings import Findings
 from raypso.views.pages.templates import part
 from raypso.views.reader import RunReader
+from raypso.views.report.figures.comparisons import comparisons
+from raypso.views.report.page import images_of
 from raypso.views.watch.explorer import Axis, Explorer, Range
 from raypso.views.watch.workers import Workers
 
@@ -117,7 +119,11 @@ class _Read:
         result, now = self.result, self.result.progress
         title, origin = sentences.title(result), sentences.origin(result)
         if self._best[0] != (key := (result.fun, title, origin)):
-            self._best = key, part("design", title, origin, design.best_tables(result))
+            curves = images_of(lambda: {"curves": comparisons(result)}).get("curves")
+            self._best = (
+                key,
+                part("design", title, origin, design.best_tables(result)) + part("curves", curves),
+            )
         return {
             "state": now.state,
             "message": "" if now.state == "running" else result.message,

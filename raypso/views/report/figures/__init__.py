@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from raypso.views.report.figures import convergence, designs, samples, workers
+from raypso.views.report.figures import comparisons, convergence, designs, samples, workers
 from raypso.views.report.run_summary import RunSummary
 
 
@@ -24,6 +24,7 @@ def figures(runs: list[RunSummary]) -> Figures:
         "diversity": convergence.diversity(runs),
     }
     if len(runs) == 1:
+        drawn["curves"] = comparisons.comparisons(runs[0].result)
         drawn["islands"] = convergence.islands(runs[0])
         drawn["samples"] = samples.histograms(runs[0])
         drawn["variables"] = designs.variables(runs[0])
