@@ -29,7 +29,9 @@ class FreshSamples(Stateful):
         self.outcomes, self.elements = self._task.failures(0), np.empty((0, 0))
 
     def add(self, entry: Entry, elements: Array) -> None:
-        self.elements = np.concatenate((self.elements, elements)) if len(self.ids) else elements
+        if not self.elements.size:  # failures may come before any element has a column
+            self.elements = np.full((len(self.ids), elements.shape[1]), np.nan)
+        self.elements = np.concatenate((self.elements, elements))
         self.ids, self.conditions = (
             np.append(self.ids, entry.designs.ids),
             np.append(self.conditions, entry.conditions),
