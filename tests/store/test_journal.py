@@ -32,7 +32,7 @@ assert states and "raypso" not in sys.modules
 print(len(rows), min(rows["value"].to_pylist()), json.loads((root / "study.json").read_text())["format"])
 """
     printed = subprocess.check_output([sys.executable, "-c", script, tmp_path], text=True)
-    assert printed.split() == ["30", repr(result.fun), "2"]
+    assert printed.split() == ["30", repr(result.fun), "3"]
 
 
 @pytest.mark.parametrize("damage", ["cut", "zeros", "noise"])
