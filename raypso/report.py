@@ -7,11 +7,13 @@ report.write("runs/amp", "runs/amp-2", out="amps.html")
 report.export("runs/amp", out="amp.csv")
 """
 
+import itertools
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from raypso.api.result import Run, findings_of
 from raypso.errors import InputError
+from raypso.study.goal import Goal
 from raypso.views.atomic_file import replacing
 from raypso.views.report.run_summary import RunSummary
 
@@ -51,12 +53,23 @@ def _summaries(runs: tuple[Run, ...]) -> list[RunSummary]:
         raise InputError(f"a report takes 1 to {_MOST_RUNS} runs, but there are {len(runs)}")
     results = [findings_of(run) for run in runs]
     names = [result.run_dir.resolve().name if result.run_dir else "run" for result in results]
-    for name, result in zip(names, results, strict=True):
-        if result.study.goal.signs != results[0].study.goal.signs:
+    goal = results[0].study.goal
+    for (name, one), (other_name, other) in itertools.combinations(zip(names, results, strict=True), 2):
+        ours, theirs = _aims(one.study.goal, other.study.goal), _aims(other.study.goal, one.study.goal)
+        if sorted(ours) != sorted(theirs):
             raise InputError(
-                f"{names[0]} and {name} differ in the number or the direction of their objectives, "
+                f"{name} {' and '.join(ours)}, but {other_name} {' and '.join(theirs)}, "
                 "so they cannot be compared. Report each alone."
             )
     if len(runs) > 1:
         names = [f"{number}: {name}" for number, name in enumerate(names, 1)]
-    return [RunSummary(result, name) for result, name in zip(results, names, strict=True)]
+    return [RunSummary(result, name, goal.objectives) for result, name in zip(results, names, strict=True)]
+
+
+def _aims(goal: Goal, other: Goal) -> list[str]:
+    """Such as "minimises mass". A unit counts where both goals give one."""
+    return [
+        f"{'minimises' if sign > 0 else 'maximises'} {name}"
+        + f" in {goal.unit(name)}" * bool(goal.unit(name) and other.unit(name))
+        for name, sign in zip(goal.objectives, goal.signs, strict=True)
+    ]

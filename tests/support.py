@@ -40,7 +40,8 @@ def cli(*arguments, **options):
 
 def told(variables, rows, **settings):
     """The result of a run in which the evaluations gave these outputs."""
-    optimizer = raypso.Optimizer(variables, algorithm="pso", particles=max(2, len(rows)), seed=1, **settings)
+    usual = {"algorithm": "pso", "particles": max(2, len(rows)), "seed": 1}
+    optimizer = raypso.Optimizer(variables, **usual | settings)
     optimizer.tell(optimizer.ask(len(rows)).ids, rows)
     return optimizer.result
 

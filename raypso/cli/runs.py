@@ -87,7 +87,7 @@ def resume(
 @json_option
 def status(run_dir: Path, as_json: bool) -> None:
     """Show a run's progress and best design, also while it runs."""
-    from raypso.views import summary
+    from raypso.views import sentences, summary
     from raypso.views.display.progress import progress_lines
 
     result = launch.current_result(run_dir, as_json)
@@ -97,6 +97,8 @@ def status(run_dir: Path, as_json: bool) -> None:
     else:
         click.echo(f"{progress.state}: " + "\n".join([*progress_lines(progress), *jobs_lines]))
         click.echo(summary.as_text(result))
+        if advice := sentences.advice(result):
+            click.echo(plain_text(f"\n{advice}"))
 
 
 @click.command()

@@ -5,6 +5,9 @@ import re
 from decimal import Decimal
 from typing import Any
 
+from raypso.text.numbers import parse_number, parse_quantity
+from raypso.text.units import scaled
+
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _SHOWN_ELEMENTS, _SHOWN_OF_A_CURVE = 60, 4  # all of a vector up to this long, and the start of a longer one
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
@@ -32,7 +35,7 @@ def shown(value: Any, unit: str = "", digits: int = 8) -> str:
     elif isinstance(value, int | float) and value and math.isfinite(value) and takes_prefix(unit):
         return _engineering(value, digits) + unit
     else:
-        text = f"{value:.{digits}g}" if isinstance(value, float) else plain_text(value)
+        text = _decimal(value, digits) if isinstance(value, float) else plain_text(value)
     return text + " " * (unit not in ("", "°")) + plain_text(unit)
 
 
@@ -54,6 +57,22 @@ def shown_with_error(value: float, error: float, unit: str = "") -> str:
 def takes_prefix(unit: str) -> bool:
     """Whether values in this unit are shown in engineering form."""
     return bool(_TAKES_PREFIX.fullmatch(unit))
+
+
+def read_shown(text: str, unit: str) -> float:
+    """A number as `shown` or a plot gives it, where M is mega; or else as a study would have it."""
+    if unit and text.endswith(unit):
+        text = text.removesuffix(unit).strip()
+        for power, prefix in _PREFIXES.items() if takes_prefix(unit) else ():
+            if prefix and text.endswith(prefix):
+                return scaled(parse_number(text[:-1], "."), power)
+    return parse_quantity(text, ".", unit)
+
+
+def _decimal(value: float, digits: int) -> str:
+    """Below a billion, a large number is written out: 42017, not 4.202e+04."""
+    text = f"{value:.{digits}g}"
+    return f"{value:.0f}" if "e+" in text and abs(value) < 1e9 else text
 
 
 def _engineering(value: float, digits: int) -> str:

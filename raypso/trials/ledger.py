@@ -179,6 +179,11 @@ class Ledger(Stateful):
             return np.concatenate(([0.0], np.full(outcomes.shape[1] - 1, -np.inf)))
         return self.aggregation.outcome(conditions[kept], outcomes[kept])
 
+    def awaiting(self) -> int:
+        """How many unverified trials are within the limits so far, and may yet improve the front."""
+        bounds = (self.bound(trial) for trial in self._trials.values() if not self.is_verified(trial))
+        return sum(bound[VIOLATION] == 0 and self.front.beaten_by(bound) for bound in bounds)
+
     def take_returned(self, is_pending: Callable[[int], bool]) -> list[Trial]:
         """The trials with new rows whose evaluations are all back, the oldest first."""
         returned = [trial for trial in self._changed if not is_pending(trial.id)]

@@ -3,8 +3,10 @@
 import numpy as np
 
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array
-from raypso.algorithms.pareto.dominance import hypervolume
+from raypso.algorithms.pareto.dominance import hypervolume, nondominated
 from raypso.store.ranking import Step
+
+_UNVERIFIED_STEPS = 80
 
 Curve = tuple[Array, Array]  # counts of evaluations, and the value from each on
 
@@ -15,6 +17,23 @@ def achieved(steps: list[Step], sign: int, reference: Array) -> Curve:
     if len(reference) == 1:
         return _changes(steps, [sign * step.best[VALUE] for step in steps])
     return _changes(steps, [hypervolume(step.front, reference) for step in steps])
+
+
+def unverified(counts: Array, objectives: Array) -> list[Step]:
+    """The steps that these designs would make, which are within the limits in the few scenarios tried."""
+    steps, front, order = [], objectives[:0], counts.argsort()
+    for part in np.array_split(order, min(len(order), _UNVERIFIED_STEPS)) if len(order) else ():
+        front = np.concatenate((front, objectives[part]))
+        front = front[nondominated(front)]
+        steps.append(Step(int(counts[part[-1]]), np.append(0, front[0]), front, front[:0]))
+    return steps
+
+
+def reference_of(worst: Array, unchecked: list[Step]) -> Array:
+    """The worst feasible value of each objective; while there is none, the worst of the unverified."""
+    if np.isfinite(worst).all() or not unchecked:
+        return worst
+    return np.concatenate([step.front for step in unchecked]).max(axis=0)
 
 
 def least_violation(steps: list[Step]) -> Curve:

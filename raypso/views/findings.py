@@ -82,12 +82,20 @@ class Findings:
 
     @functools.cached_property
     def message(self) -> str:
-        ending = self.progress.message
+        ending, scenarios = self.progress.message + self._unspent(), self.study.scenarios
+        if scenarios and (awaiting := self._awaiting()):
+            designs = "1 design is" if awaiting == 1 else f"{awaiting:,} designs are"
+            waiting = (
+                f"{designs} within the limits so far, awaiting a check in all {len(scenarios):,} scenarios"
+            )
+            return f"{ending}; {waiting}" + ". None that was checked is feasible yet" * (
+                self.found and not self.feasible
+            )
         if self.feasible or not (self.found or self.nfev or self.log.provenance.sources):
             return ending
         if self.found:
             return f"{ending}; nothing is feasible, so this is the least infeasible design"
-        if (scenarios := self.study.scenarios) and any(t["error"].null_count for t in self.trusted_rows()):
+        if scenarios and any(t["error"].null_count for t in self.trusted_rows()):
             return f"{ending}; no design succeeded in all {len(scenarios)} scenarios, so none is reported"
         for table in self.tables():
             if errors := pc.drop_null(table["error"].filter(pc.invert(table["stale"]))):
@@ -198,6 +206,21 @@ class Findings:
         if self.study.scenarios:
             return design_tables(self.study, self.trusted_rows())
         return (table.append_column("verified", [np.ones(len(table), bool)]) for table in self.trusted_rows())
+
+    def _unspent(self) -> str:
+        """Why a run that reached its budget has made fewer evaluations."""
+        limit, conditions = self.study.settings.run.max_evals or 0, self.study.conditions
+        if not self.progress.message.startswith("reached max_evals") or (left := limit - self.nfev) <= 0:
+            return ""
+        if left < conditions:
+            return f", but for {left:,}: too few to simulate another design in all {conditions:,} scenarios"
+        return f", but for {left:,} that were kept back for a final check, and not needed"
+
+    def _awaiting(self) -> int:
+        """The designs that a run left unchecked, if it was cut short or has nothing feasible."""
+        if self.success or self.progress.state == "running":
+            return 0
+        return ledger_of(self.study, self.trusted_rows()).awaiting()
 
     def detached(self) -> "Findings":
         """Read the rows into memory now, as the run directory may go. A large journal stays on disk."""

@@ -10,6 +10,7 @@ from raypso.algorithms.ordering import VALUE, Array
 from raypso.store.columns import matrix
 from raypso.study.constraints import Margin
 from raypso.study.goal import Goal
+from raypso.text.showing import shown
 
 AT_LIMIT = 1e-3  # of a limit's scale or a variable's range: this close, a design is at it
 
@@ -35,3 +36,10 @@ def nearer_sides(
     for margin in sorted(margins, key=tightness):
         found[getattr(margin, by)].setdefault(margin.element, margin)
     return {name: list(elements.values()) for name, elements in found.items()}
+
+
+def value_text(margin: Margin, unit: str, digits: int) -> str:
+    """With more digits where a miss would look like the limit."""
+    while not margin.met and shown(margin.value, unit, digits) == shown(margin.limit, unit, digits):
+        digits += 1
+    return shown(margin.value, unit, digits)

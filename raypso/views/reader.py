@@ -76,6 +76,7 @@ class RunReader:
             last = dataclasses.replace(last, state="running", message="running")
         elif last.state == "running" or last.evaluations != ledger.count:
             state, message = "interrupted", "stopped before its end"
+            message += ": it was killed, or its machine went down" * (last.state == "running")
             if limit is not None and ledger.count >= limit:
                 state, message = "finished", f"reached max_evals = {limit}"
             last = dataclasses.replace(

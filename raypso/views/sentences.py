@@ -1,11 +1,37 @@
 """What the terminal, a notebook and the pages all say of a run."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 from raypso.text.shell import typed
 from raypso.text.showing import shown
+from raypso.views.display.tables import DIGITS
 from raypso.views.findings import Findings
+
+_MESSAGE_CHARACTERS = 400
+
+
+def badge(result: Findings) -> tuple[str, str]:
+    """The run's state in a few words, and their tone. Only a confirmed, feasible result is good."""
+    if (state := result.progress.state) != "finished":
+        return state, {"running": "busy", "failed": "bad"}.get(state, "near")
+    if result.feasible:
+        return (state, "good") if result.confirmed else (f"{state}, as recorded", "near")
+    all_failed = 0 < result.nfev == result.progress.failures
+    return f"{state}, {'all failed' if all_failed else 'with no feasible design'}", "bad"
+
+
+def ending(result: Findings) -> str:
+    """Why the run ended, and how to go on unless it has succeeded."""
+    if result.progress.state == "running":
+        return ""
+    return f"{textwrap.shorten(result.message, _MESSAGE_CHARACTERS).rstrip('.')}. {advice(result)}".rstrip()
+
+
+def advice(result: Findings) -> str:
+    has_ended = result.progress.state in ("finished", "interrupted", "failed")
+    return how_to_go_on(result) if result.run_dir and has_ended and not result.success else ""
 
 
 def title(result: Findings) -> str:
@@ -22,8 +48,10 @@ def title(result: Findings) -> str:
 def best_value(result: Findings) -> str:
     if not result.found:
         return "none"
-    goal = result.study.goal
-    return shown(result.fun, goal.unit(goal.objectives[0])) + " (infeasible)" * (not result.feasible)
+    unit = result.study.goal.unit(result.study.goal.objectives[0])
+    error = "" if result.standard_error is None else f" ± {shown(result.standard_error, unit, 2)}"
+    caveat = " (infeasible)" if not result.feasible else "" if result.confirmed else " (as recorded)"
+    return shown(result.fun, unit, DIGITS) + error + caveat
 
 
 def standard_error(result: Findings) -> str:
@@ -44,7 +72,7 @@ def origin(result: Findings) -> str:
     if result.found:
         return f"{name_of(result, result.id)}. {verified(result.verdict)}".rstrip()
     if result.study.scenarios and result.nfev > result.progress.failures:
-        return f"No design has succeeded in all {result.study.conditions:,} scenarios."
+        return f"No design has yet been simulated in all {result.study.conditions:,} scenarios with success."
     stale = " as the study now stands" * (result.nfev > result.progress.failures)
     return f"There is none: no evaluation has succeeded{stale}."
 

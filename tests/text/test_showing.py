@@ -1,6 +1,6 @@
 import pytest
 
-from raypso.text.showing import shown
+from raypso.text.showing import read_shown, shown
 
 
 @pytest.mark.parametrize(
@@ -24,3 +24,9 @@ from raypso.text.showing import shown
 )
 def test_only_a_plain_si_unit_takes_a_prefix(value, unit, text):
     assert shown(value, unit) == text
+
+
+@pytest.mark.parametrize("unit", ["", "W", "Hz", "m", "F", "V/s", "MW", "%", "°"])
+@pytest.mark.parametrize("value", [5e-4, -3e-15, 2e7, 42017.0, 1.234, 0.0, 1e-20, 3e15])
+def test_a_number_is_read_as_it_is_shown(value, unit):
+    assert read_shown(shown(value, unit, 5), unit) == value

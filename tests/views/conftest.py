@@ -1,3 +1,5 @@
+import shutil
+
 import pandas as pd
 import pytest
 
@@ -96,3 +98,28 @@ def amplifier_run(tmp_path_factory):
 def corners(amplifier_run):
     grid = {"process": ["tt", "ss"], "temp": [27, 125]}
     return amplifier_run(scenarios={"grid": grid}, x0=[{"i": 25e-6}, {"i": 21e-6}], max_evals=120)
+
+
+@pytest.fixture(scope="session")
+def killed(tmp_path_factory):
+    """The directory of a run with 40 scenarios, as `kill -9` left it before any design had them all."""
+    folder = tmp_path_factory.mktemp("killed")
+
+    def beam(p):
+        if raypso.context().id == 25:
+            shutil.copytree(folder / "doomed", folder / "run", ignore=shutil.ignore_patterns("lock"))
+            raise KeyboardInterrupt
+        return {"cost": p["x"], "margin": p["x"] - 0.3 - 0.001 * p["k"]}
+
+    settings = {"constraints": {"margin": {"min": 0}}, "scenarios": {"grid": {"k": list(range(40))}}} | INLINE
+    with pytest.raises(KeyboardInterrupt):
+        raypso.minimize(
+            beam,
+            {"x": (0, 1)},
+            output="cost",
+            algorithm="pso",
+            max_evals=300,
+            run_dir=folder / "doomed",
+            **settings,
+        )
+    return folder / "run"

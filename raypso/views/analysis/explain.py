@@ -82,7 +82,9 @@ def _add_importance(found: Explanation, features: Features, data: TrainingData) 
 
 def _add_prices(found: Explanation, prices: Prices, blocking: set[str]) -> None:
     for key, limit in found["constraints"].items():
-        limit["price"], elements = prices.of_limit(key, key in blocking)
+        limit["price"], elements, side = prices.of_limit(key, key in blocking)
+        if side:
+            limit["side"] = side
         if elements:
             limit["elements"] = elements
     found["bounds"] = prices.of_bounds()

@@ -82,9 +82,13 @@ class Explanation(dict[str, Any]):
         for key, limit in self["constraints"].items():
             unit = self._study.goal.unit(key)
             rule = self._study.settings.constraints[key].describe(unit)
-            size = min(float(np.min(side.scale)) for side in self._study.goal.sides if side.key == key)
+            sides = [side for side in self._study.goal.sides if side.key == key]
+            size, what = min(float(np.min(side.scale)) for side in sides), "it"
+            if len(sides) == 2 and sides[0].output == sides[1].output:  # a window, which may be narrow
+                size = min(size, float(np.min(sides[1].limit - sides[0].limit)) or size)
+                what = "both sides" if limit.get("side") == "both" else f"its {limit.get('side')} side"
             cells = [key, textwrap.shorten(rule, _LIMIT_CHARACTERS, placeholder="…"), _percent(limit["met"])]
-            note = self._cost(limit["price"], size, unit, "tightening it")
+            note = self._cost(limit["price"], size, unit, f"tightening {what}")
             if parts := sorted(limit.get("elements", {}).items(), key=lambda part: -part[1])[:_RANKED]:
                 shares = (f"{name} {price / limit['price']:.0%}" for name, price in parts)
                 note += f" ({', '.join(shares)})"

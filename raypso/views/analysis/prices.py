@@ -31,6 +31,7 @@ class ScenarioData(NamedTuple):
 class Price(NamedTuple):
     total: float | None  # how much the objective worsens for each unit of tightening
     elements: dict[str, float]  # the parts of it, where the limit is on several
+    side: str = ""  # that binds: lower, upper or both
 
 
 class Prices:
@@ -64,10 +65,15 @@ class Prices:
         if total is None and 2 * would_bind <= len(self._estimates) and self._is_clear(key, is_blocking):
             return Price(0.0, {})
         names = dict.fromkeys(margin.element for margin in mine.values())
-        if not total or list(names) == [key]:
+        if not total:
             return Price(total, {})
+        signs = list({margin.sign for margin in mine.values()})
+        signs = [sign for sign in signs if self._sum([at for at in mine if mine[at].sign == sign])] or signs
+        side = "both" if len(signs) != 1 else "upper" if signs[0] > 0 else "lower"
+        if list(names) == [key]:
+            return Price(total, {}, side)
         parts = {name: self._sum([at for at in mine if mine[at].element == name]) for name in names}
-        return Price(total, {name: part for name, part in parts.items() if part})
+        return Price(total, {name: part for name, part in parts.items() if part}, side)
 
     def of_bounds(self) -> dict[str, dict[str, Any]]:
         """Each variable that is at a bound or held back by one: which bound, and its price."""

@@ -17,13 +17,14 @@ from raypso.study.study import Study
 from raypso.study.variables import Variable
 from raypso.text.showing import shown
 from raypso.views.display.scenarios import SpecSheet
-from raypso.views.display.tables import Row, Table
+from raypso.views.display.tables import DIGITS, Row, Table
 from raypso.views.findings import Findings
-from raypso.views.margins import AT_LIMIT, nearer_sides, tightness
+from raypso.views.margins import AT_LIMIT, nearer_sides, tightness, value_text
 
 _ELEMENTS = 12  # a longer vector is one row
 _TIGHT_ELEMENTS = 8  # of a constrained vector, or of a wildcard's outputs, that get a row each
 _OUTPUTS = 60  # rows, at most
+_FRONT_ELEMENTS = 6  # of a vector variable, in the table of a front
 _SIGNS = {1: "≤", -1: "≥"}
 _AIMS = {1: "minimised", -1: "maximised"}
 _OVER_SCENARIOS = {
@@ -35,15 +36,21 @@ _OVER_SCENARIOS = {
 }
 
 
-def design_tables(study: Study, row: pa.Table, rows: pa.Table) -> list[Table]:
-    """The tables of the design in `row`. With scenarios, that row aggregates its `rows`."""
+def design_tables(study: Study, row: pa.Table, rows: pa.Table, error: float | None = None) -> list[Table]:
+    """The tables of the design in `row`. With scenarios, that row aggregates its `rows`.
+
+    `error` is the standard error of its first objective.
+    """
     outputs = first_row(outputs_of(row))
     outputs |= {name: as_number(outputs[name]) for name in study.goal.objectives if name in outputs}
     sheet = SpecSheet(study, rows) if study.scenarios else None
     margins = [*margin_rows(study, outputs)] if outputs and not sheet else []
+    limits = sheet.specs() if sheet else Table("", ["Constraint", "Value", "Limit", "Margin"], margins)
+    if row[design_column(row)][0].as_py() < 0:
+        limits = limits._replace(rows=[*map(_as_recorded, limits.rows)])
     tables = [
-        Table("", ["Output", "Value"], [*output_rows(study, outputs)]),
-        sheet.specs() if sheet else Table("", ["Constraint", "Value", "Limit", "Margin"], margins),
+        Table("", ["Output", "Value"], [*output_rows(study, outputs, error)]),
+        limits,
         Table("", ["Variable", "Value", "Range"], [*variable_rows(study.space, values_of(row, study.space))]),
         Table("", ["Rule"], [Row([rule]) for rule in study.settings.problem.rules if isinstance(rule, str)]),
     ]
@@ -51,7 +58,9 @@ def design_tables(study: Study, row: pa.Table, rows: pa.Table) -> list[Table]:
 
 
 def best_tables(result: Findings) -> list[Table]:
-    return design_tables(result.study, result.row, result.design_rows) if result.found else []
+    if not result.found:
+        return []
+    return design_tables(result.study, result.row, result.design_rows, result.standard_error)
 
 
 def variable_rows(space: Space, values: Array) -> Iterator[Row]:
@@ -63,7 +72,7 @@ def variable_rows(space: Space, values: Array) -> Iterator[Row]:
     at_high = varies & np.where(space.discrete, values[0] == space.high, place > 1 - AT_LIMIT)
     place[at_low], place[at_high] = 0, 1  # a discrete value's own place is the middle of its share
     for name, variable in space.variables.items():
-        span, value = space.spans[name], shown(params[name], variable.unit)
+        span, value = space.spans[name], shown(params[name], variable.unit, DIGITS)
         if variable.expr:
             yield Row([name, value, f"= {variable.expr}"])
         elif not active[span].any():
@@ -78,7 +87,7 @@ def variable_rows(space: Space, values: Array) -> Iterator[Row]:
             for i, element in enumerate(np.ravel(params[name]), span.start):
                 limits = _range(variable, space.low[i], space.high[i])
                 note = "at its lower bound" if at_low[i] else "at its upper bound" if at_high[i] else ""
-                cells = [columns[i], shown(element, variable.unit), limits]
+                cells = [columns[i], shown(element, variable.unit, DIGITS), limits]
                 yield Row(cells, note, "near", place[i] if varies[i] else None)
 
 
@@ -102,11 +111,13 @@ def margin_rows(study: Study, outputs: Mapping[str, Any]) -> Iterator[Row]:
             if margin is tight[:_TIGHT_ELEMENTS][-1] and margins[1:]:
                 note += f"; {sum(other.met for other in margins):,} of {len(margins):,} elements are met"
             yield Row(
-                [margin.element, shown(margin.value, unit), rule, shown(margin.slack, unit, 4)], note, tone
+                [margin.element, value_text(margin, unit, DIGITS), rule, shown(margin.slack, unit, 4)],
+                note,
+                tone,
             )
 
 
-def output_rows(study: Study, outputs: Mapping[str, Any]) -> Iterator[Row]:
+def output_rows(study: Study, outputs: Mapping[str, Any], error: float | None) -> Iterator[Row]:
     """The objectives, and the outputs that have no limit."""
     goal, over = study.goal, f", {_OVER_SCENARIOS[study.scenarios.objective]}" if study.scenarios else ""
     aims = {name: _AIMS[sign] + over for name, sign in zip(goal.objectives, goal.signs, strict=True)}
@@ -114,10 +125,13 @@ def output_rows(study: Study, outputs: Mapping[str, Any]) -> Iterator[Row]:
     names += [name for name in outputs if name not in aims and not goal.sides_of(name)]
     for name in names[:_OUTPUTS]:
         value, unit = outputs[name], goal.unit(name)
-        text = shown(value, unit)
+        text = shown(value, unit, DIGITS)
+        if error is not None and name == goal.objectives[0]:
+            text += f" ± {shown(error, unit, 2)}"
+            aims[name] += ", the mean of fresh samples ± its standard error"
         if isinstance(value, Labelled) and len(value) <= _ELEMENTS:
             text = ", ".join(
-                f"{label}: {shown(y, unit)}" for label, y in zip(value.labels, value, strict=True)
+                f"{label}: {shown(y, unit, DIGITS)}" for label, y in zip(value.labels, value, strict=True)
             )
         formula = f"= {goal.derived[name].text}" if name in goal.derived else ""
         yield Row([name, text], ", ".join(filter(None, [aims.get(name, "nominal" * bool(over)), formula])))
@@ -128,12 +142,12 @@ def output_rows(study: Study, outputs: Mapping[str, Any]) -> Iterator[Row]:
 def trade_offs(study: Study, front: pa.Table, title: str = "", most: int = 15, variables: int = 6) -> Table:
     """Designs from along the front, with their first few variables."""
     objectives, key, rows = study.goal.objectives, design_column(front), []
-    units = {name: each.unit for name, each in study.space.variables.items() if not each.size}
+    units = {name: each.unit for name, each in study.space.variables.items()}
     names = list(units)[:variables]
     for row in front.take(evenly(len(front), most)).to_pylist():
-        cells = [shown(row["outputs"][name], study.goal.unit(name)) for name in objectives]
-        cells += [shown(row["params"][name], units[name]) for name in names]
-        rows.append(Row([str(row[key]) if row[key] >= 0 else "past", *cells]))
+        cells = [shown(row["outputs"][name], study.goal.unit(name), DIGITS) for name in objectives]
+        cells += [_first_elements(row["params"][name], units[name]) for name in names]
+        rows.append(Row([str(row[key]), *cells], "as recorded" * (row[key] < 0), "near"))
     return Table(title, [key, *objectives, *names], rows)
 
 
@@ -154,6 +168,19 @@ def evenly(count: int, most: int) -> Array:
 def is_logarithmic(variable: Variable) -> bool:
     """Whether a variable's axis should be logarithmic. A series has values in equal ratios."""
     return variable.log or bool(variable.series)
+
+
+def _as_recorded(row: Row) -> Row:
+    """Only what this run has simulated is called met."""
+    if row.tone == "bad":
+        return row
+    return row._replace(note=row.note.replace("met", "as recorded", 1).partition(";")[0], tone="near")
+
+
+def _first_elements(value: Any, unit: str) -> str:
+    if isinstance(value, list) and value[_FRONT_ELEMENTS:]:
+        return shown(value[:_FRONT_ELEMENTS], unit, DIGITS).replace("]", ", …]", 1)
+    return shown(value, unit, DIGITS)
 
 
 def _range(variable: Variable, low: float, high: float) -> str:

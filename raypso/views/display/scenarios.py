@@ -16,7 +16,7 @@ from raypso.study.evaluated import as_list
 from raypso.study.study import Study
 from raypso.text.showing import shown
 from raypso.views.display.tables import Row, Table
-from raypso.views.margins import AT_LIMIT, excesses, nearer_sides, tightness
+from raypso.views.margins import AT_LIMIT, excesses, nearer_sides, tightness, value_text
 
 _DIGITS = 4
 _ROUNDING = 1e-12  # of a scale: excesses that differ by less are the same
@@ -113,7 +113,7 @@ class SpecSheet:
         for key, (margin, *_) in nearer_sides(study.goal, totals, "constraint", whole=True).items():
             if key not in self.keys:
                 unit = study.goal.unit(key)
-                value, slack = shown(margin.value, unit), shown(margin.slack, unit, _DIGITS)
+                value, slack = value_text(margin, unit, _DIGITS), shown(margin.slack, unit, _DIGITS)
                 verdict = ("met", "good") if margin.met else ("not met", "bad")
                 cells = [
                     key,
@@ -170,10 +170,7 @@ class SpecSheet:
         """A limit's tightest value in one row, with the element's name if the limit is on several."""
         if not (margin := self._margin(row, key)):
             return "none"
-        unit, digits = self._study.goal.unit(margin.output), _DIGITS
-        while not margin.met and shown(margin.value, unit, digits) == shown(margin.limit, unit, digits):
-            digits += 1  # so that a miss does not look like the limit
-        value = shown(margin.value, unit, digits)
+        value = value_text(margin, self._study.goal.unit(margin.output), _DIGITS)
         return value if margin.element == key else f"{value} at {margin.element}"
 
     @staticmethod

@@ -1,12 +1,14 @@
 """Small tables of text, for a terminal or as HTML. Whatever is in a cell stays text."""
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from raypso.text.showing import plain_text
 
+DIGITS = 5  # of a number in a table or a tile. The terminal's summary and an export have more
 _WIDTH = 110  # of a caption on a terminal
 _UNBROKEN = 22  # characters: a cell of no more is kept on one line
 
@@ -37,6 +39,17 @@ STYLE = """
 .raypso .bad { color: #cf222e }
 .raypso span.bad, .raypso p.bad { font-weight: 600 }
 """
+_WRAPPED = """
+.raypso table.wide, .raypso .wide tbody { display: block }
+.raypso table.wide tr { display: flex; flex-wrap: wrap; gap: 0 16px; padding: 5px 0;
+  border-bottom: 1px solid #8883 }
+.raypso table.wide tr:has(th) { display: none }
+.raypso table.wide td { padding: 0 !important; border: 0; min-width: 0; overflow-wrap: anywhere }
+.raypso .wide td:first-child { flex: 100%; font-weight: 600 }
+.raypso .wide td[data-heading]:not(:empty)::before { content: attr(data-heading) " "; font-size: 12px;
+  font-weight: 400; opacity: .7 }
+"""
+STYLE += "".join(f"@{rule} (max-width: 700px) {{{_WRAPPED}}}\n" for rule in ("media", "container panel"))
 
 
 class Row(NamedTuple):
@@ -80,28 +93,36 @@ def table_html(table: Table) -> str:
     if not table.rows:
         return ""
     head = "".join(f"<th>{escaped(heading)}</th>" for heading in table.headings)
-    rows = "".join(map(_row_html, table.rows))
+    head = head and f"<tr>{head}<th></th></tr>"
+    rows = "".join(_row_html(row, table.headings) for row in table.rows)
+    kind = "wide" * (len(table.headings) > 2)  # on a narrow screen, each of its rows wraps
     title = f"<h3>{escaped(table.title)}</h3>" if table.title else ""
-    grid = f'<div class="scroll"><table>{head and f"<tr>{head}<th></th></tr>"}{rows}</table></div>'
+    grid = f'<div class="scroll"><table class="{kind}">{head}{rows}</table></div>'
     return f"<div>{title}{grid}{paragraph(table.caption)}</div>"
 
 
 def paragraph(text: str, tone: str = "") -> str:
-    return f'<p class="{tone}">{escaped(text)}</p>' if text else ""
+    return f'<p class="{tone}">{prose(text)}</p>' if text else ""
+
+
+def prose(text: str) -> str:
+    """A sentence as HTML, with what stands in backticks as code."""
+    return re.sub(r"`([^`\n]+)`", r"<code>\1</code>", escaped(text))
 
 
 def escaped(text: str) -> str:
     return html.escape(plain_text(text))
 
 
-def _element(tag: str, text: str, tone: str) -> str:
+def _element(tag: str, text: str, tone: str, heading: str = "") -> str:
     classes = f"{tone} {'whole' * (len(text) <= _UNBROKEN)}".strip()
-    return f'<{tag} class="{classes}">{escaped(text)}</{tag}>'
+    label = f' data-heading="{escaped(heading)}"' * bool(heading)
+    return f'<{tag} class="{classes}"{label}>{escaped(text)}</{tag}>'
 
 
-def _row_html(row: Row) -> str:
+def _row_html(row: Row, headings: list[str]) -> str:
     tones = row.tones or ("",) * len(row.cells)
-    cells = (_element("td", cell, tone) for cell, tone in zip(row.cells, tones, strict=True))
+    cells = (_element("td", *cell) for cell in zip(row.cells, tones, headings, strict=True))
     last = [
         f'<span class="bar">{escaped(name)}<small>{share:.0%}</small>'
         f'<i style="width: {share:.1%}"></i></span>'

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 import raypso
 from raypso.text.showing import duration, plain_text
-from raypso.views.display.tables import STYLE, table_html
+from raypso.views.display.tables import STYLE, prose, table_html
 
 
 def render(name: str, /, **values: Any) -> str:
@@ -32,6 +32,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.globals |= {
         "table": lambda table: Markup(table_html(table)),
+        "prose": lambda text: Markup(prose(text)),
         "table_style": Markup(STYLE),
         "duration": duration,
         "version": raypso.__version__,

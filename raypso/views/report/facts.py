@@ -6,9 +6,9 @@ from typing import Any
 from raypso.driver.progress import in_user_terms
 from raypso.store.manifest import recorded_settings
 from raypso.text.showing import duration, shown
-from raypso.views.display.tables import Row, Table
+from raypso.views.display.tables import DIGITS, Row, Table
 from raypso.views.report.run_summary import RunSummary
-from raypso.views.sentences import best_value
+from raypso.views.sentences import badge, best_value
 
 _MOST_SETTINGS = 100
 _SETTING_CHARACTERS = 200
@@ -44,11 +44,18 @@ def islands(run: RunSummary) -> Table:
     methods = rules.algorithms if rules and rules.algorithms else [run.study.settings.algorithm]
     for island, outcome in enumerate(run.steps[-1].islands):
         (value, feasible), mine = in_user_terms(run.study, outcome).values(), run.island == island
-        best = "none" if value is None else shown(value, goal.unit(goal.objectives[0]))
+        best = "none" if value is None else shown(value, goal.unit(goal.objectives[0]), DIGITS)
         counts = f"{mine.sum():,}", f"{(mine & run.failed).sum():,}"
         cells = [str(island), methods[island % len(methods)].name, *counts, best]
         rows.append(Row(cells, "" if feasible or value is None else "infeasible", "bad"))
     return Table("", ["Island", "Algorithm", "Evaluations", "Failed", f"Best {goal.objectives[0]}"], rows)
+
+
+def comparison(runs: list[RunSummary], overviews: list[dict[str, str]]) -> Table:
+    rows = [
+        Row([run.name, *each.values()], *badge(run.result)) for run, each in zip(runs, overviews, strict=True)
+    ]
+    return Table("", ["Run", *overviews[0]], rows)
 
 
 def differences(runs: list[RunSummary]) -> Table:

@@ -13,6 +13,7 @@ from raypso.text.showing import shown
 from raypso.views import sentences
 from raypso.views.analysis.explain import explain
 from raypso.views.display import design
+from raypso.views.display.tables import DIGITS
 from raypso.views.pages.templates import render
 from raypso.views.report import facts
 from raypso.views.report.figures import figures
@@ -37,7 +38,7 @@ def page(runs: list[RunSummary]) -> str:
     if first.result.pareto is not None:
         headline, reference = "Hypervolume", shared_reference(runs)
         for run, overview in zip(runs, overviews, strict=True):
-            overview["Best"] = f"{hypervolume(run.steps[-1].front, reference):.6g}"
+            overview["Best"] = shown(hypervolume(run.steps[-1].front, reference), digits=DIGITS)
     names = {
         name: headline if name == "Best" else name for name in overviews[0] if any(o[name] for o in overviews)
     }
@@ -45,7 +46,7 @@ def page(runs: list[RunSummary]) -> str:
         "report/page.html",
         runs=runs,
         overviews=[{title: overview[name] for name, title in names.items()} for overview in overviews],
-        reference=None if reference is None else shown(reference * first.study.goal.signs),
+        reference=None if reference is None else shown(reference * first.signs, digits=DIGITS),
         explanation=None if runs[1:] else explain(first.result),
         images=images,
         facts=facts,

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections.abc import Sequence
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -9,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from raypso.algorithms.ordering import Array, failed
+from raypso.algorithms.ordering import VALUE, Array, failed
 from raypso.errors import InputError
 from raypso.store.columns import concatenate, matrix, values_of
 from raypso.store.ranking import Course
 from raypso.store.verification import RUNS
 from raypso.study.space import Space
+from raypso.views.convergence import unverified
 from raypso.views.display.design import evenly
+from raypso.views.dots import UNVERIFIED, kinds_of
 from raypso.views.failure_causes import Causes
 from raypso.views.findings import Findings
 from raypso.views.reader import RunReader
@@ -41,12 +44,16 @@ class RunSummary:
     """`failed`, `island` and `timeline` are of the run's own evaluations, stale ones included.
 
     `sample` is an even part of the designs, and `front` of the Pareto front.
+    Objectives are in the order of `names`, so that runs can be compared.
     """
 
-    def __init__(self, result: Findings, name: str) -> None:
+    def __init__(self, result: Findings, name: str, names: Sequence[str] = ()) -> None:
         self.result, self.name, self.study = result, name, result.study
         self.elements, self.unplotted = _plotted(self.study.space)
         self.front = result.front.take(evenly(len(result.front), SAMPLE))
+        objectives = self.study.goal.objectives
+        self._order = np.array([objectives.index(each) for each in names or objectives])
+        self.signs = np.array(self.study.goal.signs)[self._order]
         self.causes = Causes()
         self._read_evaluations()
         self._read_designs()
@@ -64,6 +71,10 @@ class RunSummary:
         """The numbers of evaluations after which an edit of the inputs changed the model."""
         versions = self.result.log.provenance.versions
         return [new.row for old, new in pairwise(versions) if new.model != old.model]
+
+    def objectives(self, designs: pa.Table) -> Array:
+        """As minimised."""
+        return matrix(designs, "outcome")[:, VALUE + self._order]
 
     def plotted_values(self, table: pa.Table) -> Array:
         """The values of the plotted elements, with NaN where a variable is switched off."""
@@ -89,12 +100,15 @@ class RunSummary:
         worker, self.failed, self.island, *times, stale = map(np.concatenate, zip(*pieces, strict=True))
         self.timeline = Timeline(list(workers), worker, *times)
         self.diversity, self.stale = diversity.curve(), int(stale.sum())
-        self.steps, self.worst = course.steps(), course.ledger.worst
+        self.steps = [step._replace(front=step.front[:, self._order]) for step in course.steps()]
+        self.worst = course.ledger.worst[self._order]
 
     def _read_designs(self) -> None:
         self.designs = self.past_designs = 0
         sample, places, stride = self.result.log.empty_table().select(_DOT_COLUMNS), np.empty(0, int), 1
+        unchecked = [self.result.log.empty_table().select(["id", "outcome"])]
         for table in self.result.designs():
+            unchecked.append(table.select(["id", "outcome"]).filter(kinds_of(table) == UNVERIFIED))
             places = np.append(places, self.designs + np.arange(len(table)))
             self.designs += len(table)
             self.past_designs += int(np.count_nonzero(table["id"].to_numpy() < 0))
@@ -103,6 +117,10 @@ class RunSummary:
             kept = np.flatnonzero(places % stride == 0)
             sample, places = concatenate([sample, table.select(_DOT_COLUMNS)]).take(kept), places[kept]
         self.sample = sample.take(evenly(len(sample), SAMPLE))
+        rows = concatenate(unchecked)
+        self.unverified = unverified(
+            (rows["id"].to_numpy() + 1).clip(0, self.result.nfev), self.objectives(rows)
+        )
 
 
 def _plotted(space: Space) -> tuple[list[Element], int]:

@@ -13,15 +13,16 @@ from raypso.store.designs import design_tables
 from raypso.study.goal import SKIPPED
 from raypso.study.study import Study
 from raypso.study.variables import choice_text
-from raypso.text.showing import shown, takes_prefix
+from raypso.text.showing import read_shown, shown, takes_prefix
 from raypso.views.display.design import is_logarithmic
-from raypso.views.dots import FEASIBLE, FRONT, KINDS, kinds_of
+from raypso.views.dots import FEASIBLE, FRONT, KINDS, UNVERIFIED, kinds_of
 from raypso.views.findings import Findings
 from raypso.views.flat import FlatLayout
 
 MOST_POINTS = 3000  # in one plot: a browser draws and hovers over so many without delay
 ORDER = "run:evaluation"
 _MOST_VARIABLES, _MOST_OUTPUTS = 200, 400  # columns, counting each element
+_FAR = 2  # widths of the front
 _FINEST_GRID = 256  # cells across, for thinning a plot
 _SPREAD_ELEMENTS = 200  # a longer vector has only its least and its greatest element
 
@@ -38,11 +39,19 @@ class Axis(NamedTuple):
     def as_json(self) -> dict[str, Any]:
         return self._asdict() | {"prefixed": takes_prefix(self.unit)}
 
+    def read(self, end: float | str, default: float) -> float:
+        if not isinstance(end, str):
+            return end
+        try:
+            return read_shown(end, self.unit) if end else default
+        except ValueError as error:
+            raise ValueError(f"The filter on {self.name}: {error}") from None
+
 
 class Range(NamedTuple):
     axis: str
-    low: float
-    high: float
+    low: float | str  # text is read as the page shows numbers, or as a study has them. "" is no end
+    high: float | str
 
 
 class _Dots(NamedTuple):
@@ -82,9 +91,9 @@ class Explorer:
         self._reported.kinds[: len(result.front)] = FRONT
 
     def points(
-        self, x: str, y: str, logs: list[bool], ranges: list[Range], only_feasible: bool
+        self, x: str, y: str, logs: list[bool], ranges: list[Range], only_feasible: bool, near: bool
     ) -> dict[str, Any]:
-        """The designs within the ranges, thinned to MOST_POINTS."""
+        """The designs within the ranges, thinned to MOST_POINTS. `near` leaves out those far from a front."""
         reported, every = self._reported, self._all
         others = ~np.isin(every.ids, reported.ids)
         ids, kinds = (
@@ -96,14 +105,17 @@ class Explorer:
             for key in self.axes.keys() & {x, y, *(each.axis for each in ranges)}
         }
         chosen = np.isin(kinds, (FEASIBLE, FRONT)) | (not only_feasible)
-        for axis, low, high in ranges:
-            chosen &= (columns[axis] >= low) & (columns[axis] <= high)
+        for key, low, high in ranges:
+            axis = self.axes[key]
+            chosen &= (columns[key] >= axis.read(low, -np.inf)) & (columns[key] <= axis.read(high, np.inf))
         with np.errstate(divide="ignore", invalid="ignore"):
             xy = np.column_stack(
                 [np.log(columns[a]) if log else columns[a] for a, log in zip((x, y), logs, strict=True)]
             )
         rows = np.flatnonzero(chosen & np.isfinite(xy).all(axis=1))
-        drawn = rows[_thinned(xy[rows], kinds[rows])]
+        aims = [f"Outputs:{name}" for name in self._study.goal.objectives]
+        is_far = near & _far(xy[rows][:, np.isin((x, y), aims)], kinds[rows] == FRONT)
+        drawn = rows[~is_far][_thinned(xy[rows[~is_far]], kinds[rows[~is_far]])]
         groups = {kind: drawn[kinds[drawn] == index] for index, kind in enumerate(KINDS)}
         groups["best"] = rows[rows < len(reported.ids[:1])]
         series = {
@@ -114,9 +126,17 @@ class Explorer:
             "total": len(ids),
             "matching": int(chosen.sum()),
             "plottable": len(rows),
+            "far": int(is_far.sum()),
             "drawn": len(drawn),
         }
         return counts | {"series": series}
+
+    def unverified(self) -> tuple[Array, Array]:
+        """Of the designs that are within the limits so far: the evaluations, and objectives as minimised."""
+        goal, rows = self._study.goal, self._all.kinds == UNVERIFIED
+        values = np.column_stack([self._all.column(f"Outputs:{name}")[rows] for name in goal.objectives])
+        known = np.isfinite(values).all(axis=1)
+        return self._all.column(ORDER)[rows][known], values[known] * goal.signs
 
     def _as_designs(self, new: pa.Table) -> pa.Table:
         """The designs that these rows belong to, aggregated afresh."""
@@ -185,6 +205,15 @@ def _reduced(vectors: pa.Array, extreme: np.ufunc) -> Array:
         values = vectors.values.to_numpy(zero_copy_only=False)[: starts[-1]]
         found[filled] = extreme.reduceat(values, starts[:-1][filled])
     return found
+
+
+def _far(values: Array, on_front: Array) -> Array:
+    """The rows that would flatten a plot of the front."""
+    if on_front.sum() < 2:
+        return np.zeros(len(values), bool)
+    low, high = values[on_front].min(axis=0) / 2, values[on_front].max(axis=0) / 2  # so that none overflows
+    beyond = np.maximum(low - values / 2, values / 2 - high)
+    return ((beyond / _FAR > high - low) & (high > low)).any(axis=1)
 
 
 def _thinned(xy: Array, kinds: Array) -> Array:

@@ -2,18 +2,21 @@
 
 import threading
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from raypso.errors import RaypsoError
 from raypso.store import format
+from raypso.store.columns import design_column
 from raypso.store.designs import design_row, rows_of_designs
 from raypso.store.ranking import Course
 from raypso.text.showing import duration
 from raypso.views import sentences
-from raypso.views.convergence import achieved, least_violation
+from raypso.views.convergence import Curve, achieved, least_violation, reference_of, unverified
 from raypso.views.display import design, progress
 from raypso.views.display.tables import table_html
 from raypso.views.failure_causes import Causes
@@ -55,7 +58,7 @@ class LiveRun:
         with self._lock:
             phase, detail = self._job
             if self._reader is None and not (self.root / format.STUDY).exists():
-                return {"state": phase, "message": f"No evaluation yet. {detail}"}
+                return {"state": phase, "badge": (phase, ""), "message": f"No evaluation yet. {detail}"}
             self._reader = self._reader or RunReader(self.root)
             result = self._reader.result(None if phase == "local" else phase == "running")
             # A run that has resumed, perhaps with edited inputs, has a new log.
@@ -63,25 +66,20 @@ class LiveRun:
                 self._read = _Read(result)
             self._read.catch_up(result)
             state = self._read.state()
-            return state | {"state": phase, "message": detail} if phase in ("pending", "unknown") else state
+            away = {"state": phase, "badge": (phase, ""), "message": detail}
+            return state | away if phase in ("pending", "unknown") else state
 
     def points(
-        self, x: str, y: str, logs: list[bool], ranges: list[Range], only_feasible: bool
+        self, x: str, y: str, logs: list[bool], ranges: list[Range], only_feasible: bool, near: bool = False
     ) -> dict[str, Any]:
         """The designs to plot. Raises KeyError for an axis that the run does not have."""
         with self._lock:
-            return self._so_far().explorer.points(x, y, logs, ranges, only_feasible)
+            return self._so_far().explorer.points(x, y, logs, ranges, only_feasible, near)
 
     def design(self, number: int) -> dict[str, Any]:
         """One design as HTML. Raises KeyError for a design that the run does not have."""
         with self._lock:
-            result = self._so_far().result
-            study, rows = result.study, rows_of_designs(result.log, result.standing, np.array([number]))
-            if not len(rows):
-                raise KeyError(number)
-            row = design_row(study, rows) if study.scenarios else rows
-            tables, error = design.design_tables(study, row, rows), row["error"][0].as_py()
-            return {"html": part("design", sentences.name_of(result, number), "", tables, error)}
+            return {"html": _design_html(self._so_far().result, number)}
 
     def _so_far(self) -> "_Read":
         """The rows that `state` has read, so that the parts of the page agree."""
@@ -104,7 +102,9 @@ class _Read:
         self._curve: dict[str, Any] = {}
 
     def catch_up(self, result: Findings) -> None:
-        self.result, before = result, self.count
+        before = self.count
+        if (result.progress, result.warnings) != (self.result.progress, self.result.warnings):
+            self.result = result  # else the earlier one has all worked out
         for table in result.log.tables(self.count) if result.nfev > self.count else ():
             table = table.slice(0, result.nfev - self.count)
             for reader in (self._causes, self._workers, self._course):
@@ -126,12 +126,15 @@ class _Read:
             )
         return {
             "state": now.state,
-            "message": "" if now.state == "running" else result.message,
+            "badge": sentences.badge(result),
+            "message": sentences.ending(result),
             "share": progress.share_done(now),
             "evaluations": self.count,
+            "model": result.log.provenance.model,
             "curve": self._curve,
             "axes": {key: axis.as_json() for key, axis in self.explorer.axes.items()},
             "objectives": [f"Outputs:{name}" for name in result.study.goal.objectives],
+            "all_failed": 0 < now.failures == self.count and not result.found,
             "html": {
                 "summary": part(
                     "summary", self._tiles(), progress.island_lines(now), sentences.warnings(result)
@@ -155,11 +158,59 @@ class _Read:
 
     def _convergence(self) -> dict[str, Any]:
         goal, steps = self.result.study.goal, self._course.steps()
-        counts, y = achieved(steps, goal.signs[0], self._course.ledger.worst)
+        unchecked = unverified(*self.explorer.unverified())
+        reference = reference_of(self._course.ledger.worst, unchecked)
+        curve, dashed = (achieved(each, goal.signs[0], reference) for each in (steps, unchecked))
         axis = Axis(f"best {goal.objectives[0]}", "", goal.unit(goal.objectives[0]))
-        if not self.result.feasible:
-            (counts, y), axis = least_violation(steps), Axis("least violation", "")
+        if not (self.result.feasible or unchecked):
+            curve, axis = least_violation(steps), Axis("least violation", "")
         elif goal.objectives[1:]:
             axis = Axis("hypervolume", "")
-        finite = np.isfinite(y)
-        return {"x": counts[finite].tolist(), "y": y[finite].tolist(), "axis": axis.as_json()}
+        return _line(curve) | {"unverified": _line(dashed), "axis": axis.as_json()}
+
+
+def _line(curve: Curve) -> dict[str, Any]:
+    finite = np.isfinite(curve[1])
+    return {"x": curve[0][finite].tolist(), "y": curve[1][finite].tolist()}
+
+
+def _design_html(result: Findings, id: int) -> str:
+    study, name = result.study, "design" if result.study.scenarios else "evaluation"
+    if id == result.id and result.found:
+        row, rows = result.row, result.design_rows
+    elif (rows := _rows_that_hold(result, id)) is not None:
+        row = design_row(study, rows) if study.scenarios else rows
+    else:
+        reason = "It is from before an edit of the inputs, so its results no longer hold."
+        return part("design", f"{name.capitalize()} {id}", reason, [])
+    on_front = id in result.front[design_column(row)].to_numpy()
+    notes = [
+        "It is the best design." * (id == result.id and result.feasible and not result.front),
+        f"It is {'' if on_front else 'not '}on the Pareto front." * bool(result.front),
+        "It is one noisy sample."
+        * (study.settings.problem.noisy and id not in result.standing.averaged[:, 0]),
+    ]
+    tables = design.design_tables(study, row, rows, result.standard_error if id == result.id else None)
+    return part(
+        "design",
+        sentences.name_of(result, id),
+        " ".join(filter(None, notes)),
+        tables,
+        row["error"][0].as_py(),
+    )
+
+
+def _rows_that_hold(result: Findings, id: int) -> pa.Table | None:
+    """None if all of the design's rows are stale. Raises KeyError if it has none."""
+    ids = np.array([id])
+    rows = (
+        rows_of_designs(result.log, result.standing, ids)
+        if id in result.standing.averaged[:, 0]
+        else result.log.design_rows(ids, result.nfev)
+    )
+    if len(rows):
+        return rows
+    tables = chain(result.log.stored_past(), result.tables())
+    if not any(id in table[design_column(table)].to_numpy() for table in tables):
+        raise KeyError(f"design with the id {id}")
+    return None

@@ -13,11 +13,12 @@ const MARKERS = {
   "best": { color: "#ff7f0e", size: 12, line: { color: "black", width: 1 } },
 };
 const RING = { color: "black", size: 17, symbol: "circle-open" };
+const LEGEND = { orientation: "h", y: 1, yanchor: "bottom", itemclick: false };
 const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "autosize" };
 
 const $ = id => document.getElementById(id);
 const count = number => number.toLocaleString("en");
-const page = { axes: {}, html: {}, evaluations: null, zoom: {}, series: {}, chosen: null, request: 0 };
+const page = { axes: {}, html: {}, version: null, zoom: {}, series: {}, chosen: null, request: 0 };
 
 async function get(path, query = {}) {
   const response = await fetch(`${path}?${new URLSearchParams(query)}`);
@@ -57,13 +58,23 @@ function draw(id, traces, layout) {
   return Plotly.react($(id), traces, { font, margin: { l: 10, r: 10, t: 10, b: 10 }, ...layout }, CONFIG);
 }
 
-function drawConvergence({ x, y, axis }) {
-  const log = Math.min(...y) > 0 && Math.max(...y) > 100 * Math.min(...y);
-  const isLong = x.at(-1) >= LONG_RUN;
-  if (isLong) x = x.map(evaluations => Math.max(1, evaluations));
-  const line = { x, y, mode: "lines", line: { shape: "hv", color: MARKERS.feasible.color }, hoverinfo: "x+y" };
-  const xaxis = { ...axisLayout(page.axes[ORDER], isLong, x), rangemode: "tozero", minexponent: 7 };
-  draw("convergence", [line], { xaxis, yaxis: axisLayout(axis, log, y), uirevision: axis.name + isLong });
+function drawConvergence({ curve: { x, y, unverified, axis }, all_failed: allFailed }) {
+  const [counts, values] = [[...x, ...unverified.x], [...y, ...unverified.y]];
+  const reason = allFailed ? "Every evaluation has failed." : "No design has succeeded in full yet.";
+  Object.assign($("no-curve"), { hidden: values.length > 0, textContent: reason });
+  $("convergence").hidden = !values.length;
+  if (!values.length) return;
+  const log = Math.min(...values) > 0 && Math.max(...values) > 100 * Math.min(...values);
+  const isLong = Math.max(...counts) >= LONG_RUN;
+  const line = (name, { x, y }, dash) => ({
+    name, y, x: x.map(evaluations => Math.max(+isLong, evaluations)), hoverinfo: "x+y",
+    mode: dash ? "lines" : "lines+markers", line: { shape: "hv", dash, color: MARKERS.feasible.color },
+    marker: { size: x.map((_, at) => (at === x.length - 1) * 7) }, opacity: dash ? 0.6 : 1, cliponaxis: false,
+  });
+  const xaxis = { ...axisLayout(page.axes[ORDER], isLong, counts), rangemode: "tozero", minexponent: 7 };
+  const layout = { xaxis, yaxis: axisLayout(axis, log, values), uirevision: axis.name + isLong };
+  const lines = [line("verified", { x, y }), line("not simulated in every scenario", unverified, "dash")];
+  draw("convergence", lines, { ...layout, showlegend: unverified.x.length > 0, legend: LEGEND });
 }
 
 function listAxes(select, selected = select.value) {
@@ -76,7 +87,7 @@ function listAxes(select, selected = select.value) {
   select.value = selected in page.axes ? selected : ORDER;
 }
 
-function takeAxes({ axes, objectives }) {
+function takeAxes({ axes, objectives, all_failed: allFailed }) {
   if (JSON.stringify(axes) === JSON.stringify(page.axes)) return;
   const isFirst = !$("x").value;
   page.axes = axes;
@@ -84,6 +95,8 @@ function takeAxes({ axes, objectives }) {
   if (isFirst) {
     const variable = Object.keys(axes).find(key => axes[key].group === "Variables");
     [$("x").value, $("y").value] = objectives[1] ? objectives : [variable ?? ORDER, objectives[0]];
+    if (allFailed) [$("x").value, $("y").value] = [variable ?? ORDER, ORDER];
+    $("near").parentElement.hidden = !objectives[1];
     resetAxis("x");
   }
 }
@@ -126,15 +139,18 @@ function ranges() {
 async function loadPoints() {
   const request = ++page.request;
   const query = { x: $("x").value, y: $("y").value, ranges: JSON.stringify(ranges()) };
-  for (const box of ["logx", "logy", "feasible"]) if ($(box).checked) query[box] = 1;
+  for (const box of ["logx", "logy", "feasible", "near"]) if ($(box).checked) query[box] = 1;
   try {
-    const { total, matching, plottable, drawn, series } = await get("points", query);
+    const { total, matching, plottable, far, drawn, series } = await get("points", query);
     if (request !== page.request) return;
     page.series = series;
+    $("plot").hidden = !drawn && !Object.keys(page.zoom).length;
     await drawPoints();
     const sentences = [`${matching < total ? `${count(matching)} of ` : ""}${count(total)} designs.`];
     if (plottable < matching) sentences.push(`These axes leave out ${count(matching - plottable)}.`);
-    if (drawn < plottable) sentences.push(`Where they overlap, one stands for all: zoom in to see more.`);
+    if (far) sentences.push(`Far from the front, and not drawn: ${count(far)}.`);
+    if (series["Pareto front"].ids.some(id => id < 0)) sentences.push("Hollow dots are as recorded: this run did not simulate them.");
+    if (drawn < plottable - far) sentences.push(`Where they overlap, one stands for all: zoom in to see more.`);
     Object.assign($("count"), { className: "", textContent: sentences.join(" ") });
   } catch (error) {
     Object.assign($("count"), { className: "bad", textContent: error.message });
@@ -142,10 +158,12 @@ async function loadPoints() {
 }
 
 async function drawPoints() {
+  if ($("plot").hidden) return;
   const traces = [];
-  for (const [name, marker] of Object.entries(MARKERS)) {
+  for (const [name, look] of Object.entries(MARKERS)) {
     const { x, y, ids } = page.series[name];
-    const hovertemplate = "%{x}, %{y}<extra></extra>";
+    const marker = { symbol: ids.map(id => id < 0 ? "circle-open" : "circle"), ...look };
+    const hovertemplate = "id %{customdata}: %{x}, %{y}<extra></extra>";
     if (ids.length) traces.push({ name, x, y, customdata: ids, marker, mode: "markers", hovertemplate });
   }
   const holder = traces.find(trace => trace.customdata.includes(page.chosen));
@@ -153,7 +171,7 @@ async function drawPoints() {
     const at = holder.customdata.indexOf(page.chosen);
     traces.push({ x: [holder.x[at]], y: [holder.y[at]], marker: RING, hoverinfo: "skip", showlegend: false });
   }
-  const layout = { showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom", itemclick: false } };
+  const layout = { showlegend: true, legend: LEGEND };
   for (const side of ["x", "y"]) {
     const range = page.zoom[side];
     const values = traces.flatMap(trace => trace[side]);
@@ -185,23 +203,29 @@ function clicked({ x, y, xaxis, yaxis, customdata }) {
 }
 
 async function choose(id) {
-  page.chosen = id;
+  $("open").value = page.chosen = id;
   drawPoints();
+  await loadChosen();
+}
+
+async function loadChosen() {
+  const id = page.chosen;
+  if (id === null) return;
   try {
     const { html } = await get("design", { id });
-    if (page.chosen === id) $("chosen").innerHTML = html;
+    if (page.chosen === id && page.html.chosen !== html) $("chosen").innerHTML = page.html.chosen = html;
   } catch (error) {
-    $("chosen").textContent = error.message;
+    if (page.chosen === id) $("chosen").textContent = page.html.chosen = error.message;
   }
 }
 
-function showState(state, message) {
-  Object.assign($("state"), { className: state, textContent: state });
+function showState([words, tone], message) {
+  Object.assign($("state"), { className: `badge ${tone}`, textContent: words });
   $("message").textContent = message;
 }
 
 async function show(run) {
-  showState(run.state, run.message);
+  showState(run.badge, run.message);
   if (!run.html) return;
   document.querySelector("main").hidden = false;
   Object.assign($("progress"), { hidden: run.share === null, value: run.share ?? 0 });
@@ -209,20 +233,22 @@ async function show(run) {
     if (page.html[id] !== html) $(id).innerHTML = page.html[id] = html;
   }
   const isDragging = document.querySelector(".dragcover");
-  if (page.evaluations !== run.evaluations && !isDragging) {
-    page.evaluations = run.evaluations;
+  const version = `${run.model} ${run.evaluations}`;
+  if (page.version !== version && !isDragging) {
+    page.version = version;
     takeAxes(run);
-    drawConvergence(run.curve);
+    drawConvergence(run);
     await loadPoints();
+    await loadChosen();
   }
 }
 
 async function poll() {
   try {
-    if (!document.hidden || page.evaluations === null) await show(await get("state"));
+    if (!document.hidden || page.version === null) await show(await get("state"));
   } catch (error) {
     const hasEnded = error.message.match(/fetch|load failed/i);
-    showState("offline", hasEnded ? "raypso watch does not answer. This is what it last showed." : error.message);
+    showState(["offline", "bad"], hasEnded ? "raypso watch does not answer. This is what it last showed." : error.message);
   }
   setTimeout(poll, POLL_MS);
 }
@@ -237,6 +263,7 @@ for (const side of ["x", "y"]) {
     $(`log${side}`).onchange();
   };
 }
-$("feasible").onchange = loadPoints;
+$("feasible").onchange = $("near").onchange = loadPoints;
+$("open").onchange = () => Number.isInteger($("open").valueAsNumber) && choose($("open").valueAsNumber);
 $("add-filter").onclick = addFilter;
 poll();

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 import os
 import re
 import socketserver
@@ -16,7 +15,6 @@ from typing import Any
 from urllib.parse import SplitResult, parse_qsl, urlsplit
 
 from raypso.errors import InputError, RaypsoError
-from raypso.study.fields import to_number
 from raypso.views.pages.templates import render
 from raypso.views.watch.explorer import Range
 from raypso.views.watch.live_run import Fetch, LiveRun
@@ -98,16 +96,18 @@ class _Handler(BaseHTTPRequestHandler):
             if path == "/state":
                 return run.state(), HTTPStatus.OK
             if path == "/points":
-                ranges = [_range(*given) for given in json.loads(query.get("ranges", "[]"))]
+                ranges = [Range(*given) for given in json.loads(query.get("ranges", "[]"))]
                 logs = ["logx" in query, "logy" in query]
-                return run.points(query["x"], query["y"], logs, ranges, "feasible" in query), HTTPStatus.OK
+                return run.points(
+                    query["x"], query["y"], logs, ranges, "feasible" in query, "near" in query
+                ), HTTPStatus.OK
             if path == "/design":
                 return run.design(int(query["id"])), HTTPStatus.OK
             raise KeyError(path)
         except (RaypsoError, OSError) as error:
             return {"error": str(error)}, HTTPStatus.SERVICE_UNAVAILABLE
         except KeyError as error:
-            return {"error": f"There is no {error}."}, HTTPStatus.NOT_FOUND
+            return {"error": f"There is no {error.args[0]}."}, HTTPStatus.NOT_FOUND
         except (TypeError, ValueError) as error:
             return {"error": str(error)}, HTTPStatus.BAD_REQUEST
 
@@ -136,13 +136,3 @@ def _page_address(given: str, port: int) -> SplitResult:
 def _host_name(host: str) -> str:
     """Without the port, which an ssh tunnel changes."""
     return re.sub(r":\d+$", "", host).lower()
-
-
-def _range(axis: str, low: Any, high: Any) -> Range:
-    """A filter's range. An end may be empty, or a number as a study would have it, such as 20u."""
-    try:
-        return Range(
-            axis, -math.inf if low == "" else to_number(low), math.inf if high == "" else to_number(high)
-        )
-    except ValueError as error:
-        raise ValueError(f"A filter {error}") from None

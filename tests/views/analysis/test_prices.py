@@ -132,3 +132,15 @@ def test_prices_are_within_15_percent_of_an_optimal_power_flows_multipliers():
     found, known = prices(raypso.run(POWER_FLOW, **INLINE)), opf_multipliers()
     assert min(known["highest_voltage"], known["line_loading"]) > 1
     assert {name: found[name] for name in known} == pytest.approx(known, rel=0.15, abs=1e-3)
+
+
+@pytest.mark.parametrize(("sign", "side"), [(1, "lower"), (-1, "upper")])
+def test_a_narrow_window_is_priced_on_its_side_by_a_step_that_fits_it(sign, side):
+    def f(p):
+        return {"value": 2 * sign * p["x"] + (p["y"] - 0.5) ** 2, "v": p["x"]}
+
+    limits = {"v": {"min": 1.185, "max": 1.215, "unit": "V"}}
+    settings = {"constraints": limits, "algorithm": "pso", "max_evals": 400, "workers": 0, "seed": 1}
+    why = raypso.explain(raypso.minimize(f, {"x": (1, 1.4), "y": (0, 1)}, mode="sync", **settings))
+    assert why["constraints"]["v"]["side"] == side
+    assert f"tightening its {side} side by 1 mV costs 0.002 of value" in str(why)

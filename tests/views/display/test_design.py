@@ -1,5 +1,5 @@
 from raypso.api.result import findings_of
-from raypso.views.display.design import best_tables
+from raypso.views.display.design import best_tables, trade_offs
 from tests.support import told
 
 
@@ -21,6 +21,15 @@ def test_margins_and_bounds():
         ("0.25", "met"),
         ("0", "met, at its limit"),
     ]
+
+
+def test_a_front_has_its_vector_variables_and_few_digits():
+    rows = [{"cost": 42017.123, "sag": 4.3816969e-6}, {"cost": 1.0, "sag": 1.0}]
+    variables = {"w": {"low": 0, "high": 1, "size": 7}}
+    settings = {"output": ["cost", "sag"], "units": {"sag": "m"}, "algorithm": "mopso"}
+    result = findings_of(told(variables, rows, x0={"w": [1 / 3] * 7}, **settings))
+    row = trade_offs(result.study, result.front).rows[1]
+    assert row.cells == ["0", "42017", "4.3817 µm", f"[{'0.33333, ' * 6}…]"]
 
 
 def test_a_result_in_a_notebook_keeps_users_text_as_text():

@@ -140,6 +140,20 @@ def test_runs_are_compared(single, several, awkward_run, tmp_path):
         report.plots(single, several)
 
 
+def test_objectives_are_matched_by_name():
+    def run(names, **settings):
+        rows = [{"mass": 10, "defl": 2, "power": 7}, {"mass": 20, "defl": 1, "power": 8}]
+        algorithm = "pso" if isinstance(names, str) else "mopso"
+        return told([(0, 1)], rows, output=names, algorithm=algorithm, **settings)
+
+    axes = report.plots(run(["mass", "defl"]), run(["defl", "mass"]))["pareto"].axes[0]
+    assert [sorted(dots.get_offsets().tolist()) for dots in axes.collections] == [[[10, 2], [20, 1]]] * 2
+    with pytest.raises(raypso.InputError, match="minimises mass, but run minimises power"):
+        report.plots(run("mass"), run("power"))
+    with pytest.raises(raypso.InputError, match="mass in kg, but run minimises mass in g"):
+        report.plots(run("mass"), run("mass", units={"mass": "kg"}), run("mass", units={"mass": "g"}))
+
+
 def test_matplotlib_is_loaded_late_and_left_as_it_was(tmp_path):
     script = f"""
 import sys, raypso

@@ -41,10 +41,18 @@ def test_designs_are_plotted_filtered_and_clicked_and_users_text_stays_text(sing
         page.mouse.click(*place)
         expect(page.locator("#chosen h2")).to_have_text(f"Evaluation {wanted.id}")
 
+        page.fill("#open", "7")
+        page.keyboard.press("Enter")
+        expect(page.locator("#chosen h2")).to_have_text("Evaluation 7")
+        page.keyboard.press("ArrowUp")
+        expect(page.locator("#chosen h2")).to_have_text("Evaluation 8")
+
         assert page.evaluate("document.scripts.length + document.images.length") == 2
-        page.set_viewport_size({"width": 420, "height": 800})
+        page.set_viewport_size({"width": 390, "height": 800})
         wait = "() => document.documentElement.scrollWidth <= innerWidth"
         page.wait_for_function(wait)
+        cut_off = "cells => cells.filter(cell => cell.getBoundingClientRect().right > innerWidth).length"
+        assert page.locator("#best td, #chosen td").evaluate_all(cut_off) == 0
     assert errors == []
     assert [url for url in requests if not url.startswith(address)] == []
 

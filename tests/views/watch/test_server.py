@@ -80,7 +80,9 @@ def test_other_hosts_methods_and_paths_are_refused(single):
         assert request(address, "/state", "POST")[0] == 501
         assert {request(address, path)[0] for path in ("/study.json", "/../study.json", "/design")} == {404}
         assert request(address, "/design", id=10**6)[0] == 404
-        status, body = request(address, "/points", x="a", y="b", ranges='[["a", "1M", ""]]')
+        status, body = request(
+            address, "/points", x=(g := "Variables:g[0]"), y=g, ranges=f'[["{g}", "1M", ""]]'
+        )
         assert (status, "meg" in body) == (400, True)
 
 
@@ -102,7 +104,7 @@ def test_filters_choose_the_designs_in_their_ranges(amplifier_run):
         assert {"i", "tail", "fom", "loading (greatest)", "loading[line 7]"} <= {
             a["name"] for a in axes.values()
         }
-        ranges = json.dumps([["Variables:i", "", "60u"], ["Outputs:gbw", 1e7, ""]])
+        ranges = json.dumps([["Variables:i", "", "60 µA"], ["Outputs:gbw", "10 MHz", "1g"]])
         found = get(address, "/points", x="Variables:i", y="Outputs:gbw", ranges=ranges, feasible=1)
         off = get(address, "/points", x="Variables:cc", y="Outputs:gbw")
     wanted = frame[(frame.i <= 60e-6) & frame.feasible]
@@ -120,6 +122,22 @@ def test_the_front_is_marked(several):
     assert "Best design in $cost_$" in state["html"]["best"]
     series = run.points(*state["objectives"], [False, False], [], False)["series"]
     assert sorted(series["Pareto front"]["ids"]) == sorted(several.pareto["id"].to_pylist())
+
+
+def test_an_outlier_is_kept_from_flattening_the_front(tmp_path):
+    def f(p):
+        is_wild = raypso.context().id == 3
+        return {"a": p["x"], "b": 1e6 if is_wild else 1 - p["x"], "c": float(is_wild)}
+
+    settings = {"output": ["a", "b"], "constraints": {"c": {"max": 0}}, "algorithm": "mopso"}
+    raypso.minimize(f, {"x": (0, 1)}, max_evals=9, run_dir=tmp_path, **settings, **INLINE)
+    axes = (run := live_run.LiveRun(tmp_path)).state()["objectives"]
+    near, every = (run.points(*axes, [False, False], [], False, near) for near in (True, False))
+    assert [(each["far"], each["series"]["infeasible"]["ids"]) for each in (near, every)] == [
+        (1, []),
+        (0, [3]),
+    ]
+    assert "It is not on the Pareto front" in run.design(3)["html"]
 
 
 def test_thinning_keeps_the_outliers():

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from raypso.algorithms.ordering import Array
-from raypso.views.convergence import achieved, least_violation, of_island
+from raypso.views.convergence import achieved, least_violation, of_island, reference_of
+from raypso.views.dots import KINDS, UNVERIFIED
 from raypso.views.report.figures import style
 from raypso.views.report.run_summary import RunSummary
 
@@ -13,23 +14,32 @@ _FEW = 10  # designs: if one of the first is feasible, the violation is not draw
 
 
 def convergence(runs: list[RunSummary]) -> Figure | None:
-    if not any(run.result.feasible for run in runs):
+    if not any(run.result.feasible or run.unverified for run in runs):
         return None
     figure, (by_count, by_time) = style.panels(2, 2, 3, sharey=True)
     unit, time_label = style.time_unit(max(run.timeline.seconds for run in runs))
-    curves = [achieved(run.steps, run.study.goal.signs[0], shared_reference(runs)) for run in runs]
-    curves = [(counts, y.clip(-style.LARGEST, style.LARGEST)) for counts, y in curves]
-    for index, (run, (counts, y)) in enumerate(zip(runs, curves, strict=True)):
-        seconds = np.maximum.accumulate(np.r_[0, run.timeline.finished])[counts]
-        name = style.literal(run.name) + ("" if len(counts) else " (nothing feasible)")
-        for axes, x in ((by_count, counts), (by_time, seconds / unit)):
-            axes.plot(x, y, label=name if runs[1:] else None, **_steps(index))
+    drawn = []
+    for index, run in enumerate(runs):
+        seconds = np.maximum.accumulate(np.r_[0, run.timeline.finished])
+        name = style.literal(run.name) + " (nothing feasible)" * (not run.result.feasible)
+        lines = [(run.steps, {"label": name if runs[1:] else "verified" if run.unverified else None})]
+        dashed = {
+            "label": None if index else KINDS[UNVERIFIED],
+            "linestyle": "--",
+            "marker": "",
+            "alpha": 0.6,
+        }
+        for steps, look in lines + [(run.unverified, dashed)] * bool(run.unverified):
+            counts, y = achieved(steps, run.signs[0], shared_reference(runs))
+            drawn.append(y := y.clip(-style.LARGEST, style.LARGEST))
+            for axes, x in ((by_count, counts), (by_time, seconds[counts] / unit)):
+                axes.plot(x, y, **_steps(index) | look)
     for index, count in enumerate([] if runs[1:] else runs[0].edits):
         by_count.axvline(count, color=style.RED, linestyle=":", label=None if index else "inputs edited")
     by_time.set_xlabel(time_label)
     by_time.set_xlim(left=0)
     style.count_evaluations(by_count)
-    style.fit_scale(by_count, (y for _, y in curves))
+    style.fit_scale(by_count, drawn)
     style.label(by_count.yaxis, *_achievement(runs))
     style.legend(figure, by_count)
     return figure
@@ -60,8 +70,8 @@ def islands(run: RunSummary) -> Figure | None:
 
 
 def shared_reference(runs: list[RunSummary]) -> Array:
-    """The worst feasible value of each objective."""
-    return np.max([run.worst for run in runs], axis=0)
+    worst = np.max([run.worst for run in runs], axis=0)
+    return reference_of(worst, [step for run in runs for step in run.unverified])
 
 
 def _by_evaluations(lines: list[tuple[str, Array, Array]], label: str, unit: str = "") -> Figure:

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from raypso.algorithms.ordering import VALUE, Array
-from raypso.store.columns import matrix
+from raypso.algorithms.ordering import Array
 from raypso.study.variables import choice_text
 from raypso.text.showing import shown
 from raypso.views.display.design import evenly, is_logarithmic
@@ -81,6 +80,9 @@ def pareto(runs: list[RunSummary]) -> Figure | None:
         for index, (run, front) in enumerate(zip(runs, fronts, strict=True)):
             label = style.literal(run.name) if runs[1:] else "Pareto front"
             axes.scatter(*front.T[list(pair)], color=style.colour(index), label=label, **_FRONT_DOTS)
+            if (past := run.front["id"].to_numpy() < 0).any():
+                hollow: dict[str, Any] = {"s": 22, "facecolors": "white", "edgecolors": [style.colour(index)]}
+                axes.scatter(*front[past].T[list(pair)], label="as recorded", **hollow)
         if not runs[1:]:
             if len(fronts[0]) > 1:  # the view stays on the front
                 axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
@@ -96,10 +98,7 @@ def pareto(runs: list[RunSummary]) -> Figure | None:
 
 def _objectives(run: RunSummary, designs: pa.Table) -> Array:
     """In the user's signs."""
-    signs = run.study.goal.signs
-    return signs * matrix(designs, "outcome")[:, VALUE : VALUE + len(signs)].clip(
-        -style.LARGEST, style.LARGEST
-    )
+    return run.signs * run.objectives(designs).clip(-style.LARGEST, style.LARGEST)
 
 
 def _highlights(run: RunSummary) -> tuple[Array, Array, str]:

@@ -74,10 +74,9 @@ def legend(figure: Figure, axes: Axes) -> None:
 
 
 def objective(runs: list[RunSummary], index: int) -> tuple[str, str]:
-    """An objective's name as a label, and its unit if the runs agree on it."""
-    names = [run.study.goal.objectives[index] for run in runs]
-    units = {run.study.goal.unit(name) for run, name in zip(runs, names, strict=True)} - {""}
-    return literal(" / ".join(dict.fromkeys(names))), units.pop() if len(units) == 1 else ""
+    """An objective's name as a label, and its unit if any run gives one."""
+    name = runs[0].study.goal.objectives[index]
+    return literal(name), max(run.study.goal.unit(name) for run in runs)
 
 
 def ticks_in_unit(axis: Axis, name: str, unit: str) -> str:
