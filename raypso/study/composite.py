@@ -105,6 +105,13 @@ class Composite:
 
 def composite_of(scorer: Scorer, scenarios: Scenarios | None, screened: bool) -> Composite | None:
     """None where the plain score has to do."""
+    try:
+        return _recognised(scorer, scenarios, screened)
+    except (FormulaError, RecursionError):  # each formula is within the limits, but not all of them as one
+        return None
+
+
+def _recognised(scorer: Scorer, scenarios: Scenarios | None, screened: bool) -> Composite | None:
     goal, variables = scorer.goal, scorer.space.variables.keys()
     if len(goal.objectives) > 1 or (
         goal.objectives[0] == UNNAMED_OUTPUT and UNNAMED_OUTPUT not in goal.derived

@@ -92,7 +92,7 @@ class _Splitter:
         return node
 
     def _summed(self, node: Node, weight: Node) -> list[tuple[int, Node]]:
-        """The parts of sum(weight * node). None if it is a plain sum."""
+        """The parts of sum(weight * node). There are none if it is a plain sum."""
         name, operands, _ = opened = self._opened(node)
         if names_in(node) <= self._known:
             return []
@@ -126,10 +126,10 @@ class _Splitter:
         inner: list[Node] = []
         if name == "negative":
             inner = self._branches(operands[0], -sign)
+        is_flipped = name != "+" and any(operand.operation == "negative" for operand in operands)
         for at, operand in enumerate(operands if name in ("+", "*") else operands[: name == "/"]):
-            others = [_signed(other, sign) if name == "+" else other for other in operands]
-            is_flipped = name != "+" and any(other.operation == "negative" for other in others)
             if not (inner or is_flipped) and len(found := self._branches(operand, sign)) > 1:
+                others = [_signed(other, sign) if name == "+" else other for other in operands]
                 inner = [opened._replace(operands=(*others[:at], each, *others[at + 1 :])) for each in found]
         # A name is kept where it can be, as its recorded value outlives the long curves that it came from.
         return inner if len(inner) > 1 else [_signed(node, sign)]

@@ -122,3 +122,8 @@ def test_many_screened_scenarios_and_the_worst_of_sums_leave_the_plain_score():
     assert study("rms(r)", scenarios=many | {"screen": False}).composite.conditions == 20
     assert study("area", scenarios=many).composite.conditions == 1
     assert study("rms(r)", scenarios={"grid": {"load": [1, 2]}}).composite is None
+
+
+def test_formulas_that_are_too_deep_together_are_not_refused():
+    chain = {"d0": "rms(r)"} | {f"d{i + 1}": "sqrt(" * 25 + f"d{i}" + ")" * 25 for i in range(35)}
+    assert study_of(None, VARIABLES, {"minimize": "d35", "derived": chain}).task().composite is None

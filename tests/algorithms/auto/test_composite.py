@@ -103,6 +103,13 @@ def test_islands_each_descend():
     assert wins("sum(r**2)", 1e-8, islands={"count": 2, "migrate_every": 2}, max_evals=160) >= 2
 
 
+def test_a_fit_to_measurements_is_seen_through():
+    settings = {"fit": {"y": {"data": {"y": wave(TRUTH)}}}, "max_evals": 80, "target": 1e-8, "workers": 0}
+    found = [raypso.minimize(lambda x: {"y": wave(x)}, BOX, seed=seed, **settings).fun for seed in range(3)]
+    assert np.median(found) <= 1e-8
+
+
+@pytest.mark.slow
 def test_history_brings_its_components(tmp_path):
     solve("max(r)", run_dir=tmp_path, algorithm="sobol", max_evals=64)
     assert wins("sum(r**2)", 1e-5, history=[tmp_path], max_evals=40) >= 2
