@@ -130,7 +130,8 @@ def _recognised(scorer: Scorer, scenarios: Scenarios | None, screened: bool) -> 
             scenarios.objective in ("mean", "sum") or (scenarios.objective == "worst" and is_one_maximum)
         ):
             return None
-        if (copies := len(scenarios)) > FEW_SCENARIOS and screened:
+        copies = len(scenarios)
+        if screened and (copies > FEW_SCENARIOS or goal.sides):  # limits are what screening is best at
             return None
     return (
         Composite(scorer, scenarios, found, known)

@@ -120,8 +120,10 @@ def test_many_screened_scenarios_and_the_worst_of_sums_leave_the_plain_score():
     many = {"grid": {"load": list(range(20))}, "objective": "mean"}
     assert study("rms(r)", scenarios=many).composite is None
     assert study("rms(r)", scenarios=many | {"screen": False}).composite.conditions == 20
+    few = {"grid": {"load": [1, 2]}}
+    assert study("max(r)", scenarios=few, constraints={"y": {"max": 1}}).composite is None
     assert study("area", scenarios=many).composite.conditions == 1
-    assert study("rms(r)", scenarios={"grid": {"load": [1, 2]}}).composite is None
+    assert study("rms(r)", scenarios=few).composite is None
 
 
 def test_formulas_that_are_too_deep_together_are_not_refused():

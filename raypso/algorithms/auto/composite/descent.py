@@ -35,7 +35,9 @@ class Descent(Stateful):
         self._note_gain(data.outcomes[row])
         if len(penalties) == data.constraints.shape[1] and penalties.any():
             excess = np.nan_to_num(data.constraints[rows], nan=1e100).clip(0, 1e100)
-            row = rows[(data.outcomes[rows, VALUE].clip(-1e300, 1e300) + excess @ penalties).argmin()]
+            row = rows[
+                (data.outcomes[rows, VALUE].clip(-1e300, 1e300) + (excess * penalties).max(axis=1)).argmin()
+            ]
         found = data.find(self.step_keys)
         if (won := found == row).any():
             self.radius = max(tuning.growth * self.step_lengths[won][0], self.radius / 2)

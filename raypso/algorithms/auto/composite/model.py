@@ -111,6 +111,12 @@ class CompositeModel:
             found = minimise_composite(self, self._layout, self._outer, x, box, iterations // 2)
         return found._replace(multipliers=limits)
 
+    def penalties(self, multipliers: Array) -> Array:
+        """For each constraint, what it would cost to mend a unit of excess by moving along its slope."""
+        slopes = self.process.gradient(np.zeros(len(self.centre)))[len(self._layout.kinds) :]
+        lengths = np.linalg.norm(slopes, axis=1)
+        return np.nan_to_num(multipliers @ lengths / lengths, posinf=0).clip(max=_HUGE)
+
     def values(self, x: Array) -> Array:
         modelled = self._base + self._shifts + self.process.predict(x - self.centre)
         return np.append(modelled, self._rules[0] + self._rules[1] @ (x - self.centre))

@@ -66,7 +66,8 @@ class CompositeSearch(Strategy):
             return 0.0
         leads = self.leads or self._data.keys[self._data.leader()] != self.leader
         prior = tuning.prior if leads else tuning.later_prior / max(1, len(self.ends)) ** 0.5
-        return prior if composite.terms else prior * tuning.known_prior / tuning.prior
+        only_limits = not composite.terms or self._data.outcomes[self._data.leader(), VIOLATION] > 0
+        return prior * tuning.limits_prior / tuning.prior if only_limits else prior
 
     def cost(self, count: int) -> float:
         n, d, tuning = min(self._points(), len(self._data)), self._domain.dimensions, self.tuning
@@ -165,7 +166,7 @@ class CompositeSearch(Strategy):
             solution = model.minimum(descent.centre, start, radius, margin, risk)
             if not index:
                 kept = self.penalties / 2 if len(self.penalties) == len(solution.multipliers) else 0
-                self.penalties = np.fmax(tuning.penalty * solution.multipliers, kept).clip(max=1e100)
+                self.penalties = np.maximum(tuning.penalty * model.penalties(solution.multipliers), kept)
             fall = max(fall, abs(model.value - solution.value))
             found.append(start := solution.x)
         if descent.mark[VIOLATION] == 0 and fall < descent.notable(descent.mark):

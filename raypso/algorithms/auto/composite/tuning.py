@@ -8,7 +8,7 @@ class Tuning(NamedTuple):
 
     prior: float = 30.0  # while it descends from the best design
     later_prior: float = 3.0  # while it descends from elsewhere
-    known_prior: float = 2.0  # the most, where there are only constraints to model
+    limits_prior: float = 1.0  # the most, while nothing is feasible or where only limits are unknown
     opening: int = 50  # results for each dimension that earn `opening_effort` seconds besides
     opening_effort: float = 0.015
     first_points: float = 1.0  # for each dimension, before it starts
@@ -32,7 +32,7 @@ class Tuning(NamedTuple):
         (0.15, 2, 1),
     )
     step_share: float = 0.5  # of a plan
-    penalty: float = 1.5  # times a constraint's multiplier
+    penalty: float = 1.5  # times what it would cost to mend a constraint
     # As shares of a step's length:
     correction: float = 0.3  # the radius within which one that lost is corrected
     distinct: float = 0.15  # how far it must be from another
