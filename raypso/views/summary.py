@@ -141,7 +141,7 @@ def design(
         where = f"worst in {worst[name].scenario}" if name in worst and worst[name].scenario else ""
         return text, "; ".join(filter(None, [aims.get(name), note, where]))
 
-    entries, columns = {}, study.space.columns
+    entries, columns = dict[str, tuple[str, str]](), study.space.columns
     for name, value in params.items():
         if calibration and calibration.estimates.keys() >= set(elements := columns[study.space.spans[name]]):
             entries |= {element: calibration.shown(element) for element in elements}
