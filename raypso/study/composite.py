@@ -33,7 +33,8 @@ class Composite:
         self._scorer, self._scenarios = scorer, scenarios
         self._names = [term_name(index) for index in range(len(found.terms))]
         self._outer = Formula("the objective", tree=found.outer)
-        self._known, reads = {}, set(self._outer.names)
+        self._known: dict[str, Formula] = {}
+        reads = set(self._outer.names)
         for name in reversed(list(known)):
             if name in reads:
                 self._known = {name: known[name]} | self._known
