@@ -18,7 +18,6 @@ import pytest
 
 import raypso
 from raypso import report
-from tests.known_faults import known
 from tests.viewing import command, live_page, words
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -226,17 +225,6 @@ def run(request, tmp_path_factory):
     return SimpleNamespace(case=case, folder=folder, result=result, calls=BENCH["calls"])
 
 
-@pytest.fixture
-def expect(request, run):
-    """Marks the test as showing a known fault, in the cases that have all these features."""
-
-    def expect(fault, *features):
-        if run.case.issuperset(features):
-            request.applymarker(known(fault))
-
-    return expect
-
-
 # ---- The oracle
 
 
@@ -332,7 +320,7 @@ def test_the_rows_are_what_the_simulator_gave_and_none_was_paid_for_twice(run):
         assert len({(point(row["params"]), row.get("scenario")) for row in good}) == len(good)
 
 
-def test_nothing_verified_is_better_than_what_is_reported(run, expect):
+def test_nothing_verified_is_better_than_what_is_reported(run):
     candidates, answers = verified(run), reported(run)
     assert min(answers.values())[0] == pytest.approx(run.result.fun)
     assert answers[point(run.result.params)][0] == pytest.approx(run.result.fun)
@@ -346,7 +334,7 @@ def test_nothing_verified_is_better_than_what_is_reported(run, expect):
         assert answers == {design: pytest.approx(candidates.get(design)) for design in answers}
 
 
-def test_simulating_the_reported_design_gives_the_reported_values(run, expect):
+def test_simulating_the_reported_design_gives_the_reported_values(run):
     result, scenarios = run.result, conditions(run.result)
     tolerance = 5 * NOISE if "noise" in run.case else 1e-12
     outputs = {name: truth(result.params | values) for name, values in scenarios.items()}
@@ -365,7 +353,7 @@ def test_simulating_the_reported_design_gives_the_reported_values(run, expect):
         assert result.outputs["margin"] == pytest.approx(min(each["margin"] for each in outputs.values()))
 
 
-def test_this_run_simulated_the_reported_design_in_every_scenario(run, expect):
+def test_this_run_simulated_the_reported_design_in_every_scenario(run):
     result = run.result
     whole = all(result.params | values in run.calls for values in conditions(result).values())
     assert whole == result.confirmed
@@ -392,7 +380,7 @@ def exported(run, **which):
         return list(csv.DictReader(file))
 
 
-def test_the_directory_the_summary_and_json_agree(run, expect):
+def test_the_directory_the_summary_and_json_agree(run):
     if not (result := run.result).run_dir:
         return
     loaded, printed = raypso.load(result.run_dir), json.loads(command("status", result.run_dir, "--json"))
@@ -406,7 +394,7 @@ def test_the_directory_the_summary_and_json_agree(run, expect):
     assert_shows_the_best(command("status", result.run_dir), result)
 
 
-def test_the_exports_agree(run, expect):
+def test_the_exports_agree(run):
     rows = run.result.evaluations.to_pylist()
     assert [(point(row), row["status"]) for row in exported(run)] == [
         (point(row["params"]), row["status"]) for row in rows
@@ -418,18 +406,18 @@ def test_the_exports_agree(run, expect):
     }
 
 
-def test_the_report_agrees(run, expect):
+def test_the_report_agrees(run):
     report.write(run.result, out=run.folder / "report.html")
     assert_shows_the_best(words((run.folder / "report.html").read_text("utf-8")), run.result)
 
 
-def test_explain_agrees(run, expect):
+def test_explain_agrees(run):
     why = raypso.explain(run.result)
     assert "margin" in str(why) and json.loads(json.dumps(why, allow_nan=False)) == why
     assert why["constraints"]["margin"]["met"] > 0 and not why["conflict"]
 
 
-def test_the_live_page_agrees(run, expect):
+def test_the_live_page_agrees(run):
     if not (result := run.result).run_dir:
         return
     plots = "/points?x=Variables:x&y=Variables:y", f"/points?x=Outputs:{cost()}&y=Outputs:loss"
