@@ -126,22 +126,27 @@ class TrustRegion(Strategy):
         new = self._unknown(x, pending)
         self._await(x[new], np.array(radii)[new], model.predict(x[new])[:, 1:] * units)
 
-        # Steps back inside: from the centre, and from the lowest refused step (a second-order correction).
-        others = self._samples(x[0], count - len(new))
-        returned = data.x[returned[returned >= 0]]
-        outside = np.vstack((self.centre, returned[model.predict(returned)[:, 0].argsort()[:1]]))
-        y = model.predict(outside)
-        for at in np.flatnonzero((y[:, 1:] > 0).any(axis=1) & (y[:, 0] <= y[0, 0]))[: len(others)]:
-            others[at % len(others)] = back = self._restoration(model, outside[at], units, widest)
-            if at:
-                self._await(back[None], np.abs(back - self.centre).max(keepdims=True), y[:1, 1:] * np.nan)
+        backs = self._steps_back(
+            model, data.x[returned[returned >= 0]], units, widest, max(1, count - len(new))
+        )
+        others = np.vstack((*backs, self._samples(x[0], max(0, count - len(new) - len(backs)))))
         return np.vstack((x[new], others[self._unknown(others, np.vstack((pending, x)))]))
 
+    def _steps_back(
+        self, model: CubicRBF, steps: Array, units: Array, widest: Array, most: int
+    ) -> list[Array]:
+        """Into the limits: from the centre, and from the lowest refused step (a second-order correction)."""
+        starts = np.vstack((self.centre, steps[model.predict(steps)[:, 0].argsort()[:1]]))
+        y, backs = model.predict(starts), []
+        for at in np.flatnonzero((y[:, 1:] > 0).any(axis=1) & (y[:, 0] <= y[0, 0]))[:most]:
+            backs.append(back := self._restoration(model, starts[at], units, widest))
+            if at:  # if it wins, the radius follows it
+                self._await(back[None], np.abs(back - self.centre).max(keepdims=True), y[:1, 1:] * np.nan)
+        return backs
+
     def _await(self, x: Array, radii: Array, predictions: Array) -> None:
-        self.step_keys, self.step_radii = (
-            np.append(self.step_keys, keys_of(x)),
-            np.append(self.step_radii, radii),
-        )
+        self.step_keys = np.append(self.step_keys, keys_of(x))
+        self.step_radii = np.append(self.step_radii, radii)
         self.step_predictions = np.vstack((self.step_predictions, predictions))
 
     def _is_behind(self) -> bool:
@@ -196,9 +201,8 @@ class TrustRegion(Strategy):
         elif moved > 2 * self.radius:
             self.radius = min(self._first_radius, moved / 2)
         else:
-            self.radius *= 0.5 ** min(
-                1, self.planned / max(self.tuning.shrink_after * self._domain.dimensions, 4)
-            )
+            halving = max(self.tuning.shrink_after * self._domain.dimensions, 4)
+            self.radius *= 0.5 ** min(1, self.planned / halving)
         self.radius = float(np.clip(self.radius, *self.tuning.radii))
         self.centre = centre.copy()
         waiting = np.flatnonzero(~back)[-4 * len(self.tuning.steps) :]
