@@ -64,7 +64,7 @@ class Swarm(Strategy):
         self._take_results()
         spent = self.fruitless > tuning.patience * self._domain.dimensions
         for at in np.flatnonzero(spent | (data.find(keys_of(self.p)) < 0)):
-            self._restart(at, ranked)
+            self._restart(int(at), ranked)
         at, good = order(self.p_outcome)[int(tuning.particles * rng.random() ** 2)], data.x[ranked]
         x, p = self.x[at], self.p[at]
         rivals = np.vstack((self.p[better(self.p_outcome, self.p_outcome[at])], good[:1]))

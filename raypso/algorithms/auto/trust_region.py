@@ -244,7 +244,7 @@ class TrustRegion(Strategy):
             ), slopes.copy()
 
         step = minimise(outputs, centre, box, 1).x - centre
-        size = np.linalg.norm(step) / np.sqrt(max(np.count_nonzero(step), 1))
+        size = np.linalg.norm(step) / np.sqrt(np.count_nonzero(step) or 1)
         margins[1 : 1 + len(units)] = np.minimum(
             self._rng.uniform(*self.tuning.restoring) * size * self.errors / units, widest
         )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypso.algorithms.auto.perturbation.moves import log_uniform
 from raypso.algorithms.auto.strategy import Strategy
 from raypso.algorithms.ordering import VALUE, VIOLATION, Array
 from raypso.algorithms.pareto.archive import HUGE
@@ -140,7 +141,7 @@ class HypervolumeSearch(Strategy):
         for _ in range(tuning.generations):
             pool = np.vstack((rng.permutation(parents)[: tuning.population // 2], x))
             a, b, c = pool[rng.integers(len(pool), size=(3, count))]
-            sizes = np.exp(rng.uniform(*np.log(tuning.steps), (count, 1)))
+            sizes = log_uniform(*tuning.steps, (count, 1), rng)
             steps = rng.standard_normal(a.shape) * np.maximum(sizes, domain.cell)
             steps *= rng.random(a.shape) < rng.random((count, 1)) ** 2 + 1 / domain.dimensions
             steps += (b - c) * rng.random((count, 1)) * (rng.random((count, 1)) < 0.5)
