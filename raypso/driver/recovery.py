@@ -39,7 +39,7 @@ def recover(
         rows, tables = Rows(study), _noting_warnings(log, log.tables(search.ledger.count))
         replay = Replay(search)
         for part, trusted in itertools.chain.from_iterable(map(stretches, tables)):
-            replay.add(rows.entry(part, outputs=trusted), trusted)
+            replay.add(rows.entry(part, whole=trusted), trusted)
         replay.finish()
     return search
 

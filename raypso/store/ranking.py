@@ -60,9 +60,7 @@ def add_rows(ledger: Ledger, study: Study, table: pa.Table) -> None:
     """Rows of the journal, or past ones that can win."""
     rows, noisy = Rows(study), study.settings.problem.noisy  # only fresh samples need their outputs
     for part, trusted in stretches(table):
-        entry = rows.entry(
-            part, outputs=noisy and trusted and part["particle"].to_numpy().min() < NO_PARTICLE
-        )
+        entry = rows.entry(part, whole=noisy and trusted and part["particle"].to_numpy().min() < NO_PARTICLE)
         if trusted:
             ledger.add(entry)
         else:

@@ -33,6 +33,7 @@ from raypso.trials.batches import Entry
 STATUSES = ("ok", "failed", "timeout", "crashed")
 
 _SCALAR_TYPES = {float: FLOAT, bool: BOOL, str: TEXT}
+_TIMES = ("started", "finished")
 _FEW_ROWS = 8  # up to this many, Arrow converts whole rows faster than it does each column
 
 
@@ -60,22 +61,26 @@ class Rows:
         arrays = [_array(columns[field.name], field.type, count) for field in self.schema]
         return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
 
-    def entry(self, table: pa.Table, outputs: bool = True) -> Entry:
-        """The inverse of `batch`. Long vectors are slow to convert, so the `outputs` can be left out."""
+    def entry(self, table: pa.Table, whole: bool = True) -> Entry:
+        """The inverse of `batch`. Unless `whole`, it lacks the outputs and texts, which are slow."""
         ids = table["id"].to_numpy()
-        statuses, errors, warnings = (table[name].to_pylist() for name in ("status", "error", "warning"))
-        rows = list(zip(ids.tolist(), statuses, errors, warnings, strict=True))
         evaluated = Evaluated(
             ids,
             matrix(table, "outcome"),
-            outputs_of(table) if outputs else {},
-            table["started"].to_numpy(),
-            table["finished"].to_numpy(),
-            table["worker"].to_pylist(),
-            table["node"].to_pylist(),
-            failures={id: Failure(error, Cause(status)) for id, status, error, _ in rows if status != "ok"},
-            warnings={id: warning for id, _, _, warning in rows if warning},
+            {},
+            *(table[n].to_numpy() for n in _TIMES),
+            [""] * len(ids),
+            [""] * len(ids),
         )
+        if whole:
+            evaluated.outputs, evaluated.workers = outputs_of(table), table["worker"].to_pylist()
+            evaluated.nodes = table["node"].to_pylist()
+            notes = (table[name].to_pylist() for name in ("status", "error", "warning"))
+            rows = list(zip(ids.tolist(), *notes, strict=True))
+            evaluated.failures = {
+                id: Failure(why, Cause(status)) for id, status, why, _ in rows if status != "ok"
+            }
+            evaluated.warnings = {id: warning for id, _, _, warning in rows if warning}
         return Entry(evaluated, designs_in(table, self._study.space), conditions_in(table))
 
     def _columns(self, entry: Entry) -> dict[str, Any]:

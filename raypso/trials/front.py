@@ -60,6 +60,11 @@ class Front(Stateful):
         return not (self.outcomes[:, self._objectives] <= outcome[self._objectives] + by).all(axis=1).any()
 
     def offer(self, ids: Array, x: Array, outcomes: Array) -> None:
+        if len(ids) > _UNFILTERED:  # most need no sorting
+            level = outcomes[:, VIOLATION] == outcomes[:, VIOLATION].min()
+            if self._task.objectives == 1:
+                level &= outcomes[:, VALUE] == outcomes[level, VALUE].min()
+            ids, x, outcomes = ids[level], x[level], outcomes[level]
         if not len(ids) or failed(outcomes[at := self._order(ids, outcomes)[0]]):
             return
         if self._rank(int(ids[at]), outcomes[at]) < self._rank(self.id, self.outcome):
