@@ -14,7 +14,7 @@ from raypso.study.study import Study
 from raypso.trials.batches import SLOPE_PROBE, Entry, Trials
 from raypso.trials.trial import designs_of
 
-# Ours, chosen on the problems of benchmarks/calibration.py. Steps are in the unit cube.
+# Ours, not tuned. Steps are in the unit cube.
 _FIRST_STEP, _OF_THE_VALUE, _LEAST_FIRST_STEP = 3e-3, 0.01, 1e-4
 _LEAST_STEP, _LARGEST_STEP = 1e-6, 0.02
 _LEAST_CHANGE = 25  # of the misfit, which a step aims at where sigmas give it a scale

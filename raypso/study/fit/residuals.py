@@ -30,7 +30,7 @@ class Points(NamedTuple):
     rows: Array  # of the table
     positions: Array  # among the scenario's rows, the empty ones included
     sweeps: Array  # which of the axis's sweeps each is in
-    count: int  # of the scenario's rows
+    total: int  # of the scenario's rows
 
 
 class Fit:
@@ -87,11 +87,11 @@ class Fit:
             return np.empty((0, y.shape[-1]))
         if self.over:
             y = of_curves(lambda x, y: self._interpolated(points, x, y))(others[0], y)
-        elif len(y := np.atleast_2d(y)) in (points.count, points.positions[-1] + 1):
+        elif len(y := np.atleast_2d(y)) in (points.total, points.positions[-1] + 1):
             y = y[points.positions]
         else:
             raise FormulaError(
-                f"{self.name} has {len(y):,} elements, but its data has {points.count:,} rows. "
+                f"{self.name} has {len(y):,} elements, but its data has {points.total:,} rows. "
                 "To interpolate, name the axis with over"
             )
         places = self.places[points.rows] if self.over else points.positions
