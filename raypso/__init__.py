@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from raypso.errors import InputError, RaypsoError
     from raypso.evaluation.context import context
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Algorithm",
     "InputError",

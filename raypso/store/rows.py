@@ -33,7 +33,6 @@ from raypso.trials.batches import Entry
 STATUSES = ("ok", "failed", "timeout", "crashed")
 
 _SCALAR_TYPES = {float: FLOAT, bool: BOOL, str: TEXT}
-_TIMES = ("started", "finished")
 _FEW_ROWS = 8  # up to this many, Arrow converts whole rows faster than it does each column
 
 
@@ -64,14 +63,12 @@ class Rows:
     def entry(self, table: pa.Table, whole: bool = True) -> Entry:
         """The inverse of `batch`. Unless `whole`, it lacks the outputs and texts, which are slow."""
         ids = table["id"].to_numpy()
-        evaluated = Evaluated(
-            ids,
-            matrix(table, "outcome"),
-            {},
-            *(table[n].to_numpy() for n in _TIMES),
-            [""] * len(ids),
+        started, finished, nowhere = (
+            table["started"].to_numpy(),
+            table["finished"].to_numpy(),
             [""] * len(ids),
         )
+        evaluated = Evaluated(ids, matrix(table, "outcome"), {}, started, finished, nowhere, nowhere)
         if whole:
             evaluated.outputs, evaluated.workers = outputs_of(table), table["worker"].to_pylist()
             evaluated.nodes = table["node"].to_pylist()

@@ -202,7 +202,7 @@ class Calibration:
         pairs = [(a, b) for a, b in itertools.combinations(range(len(names)), 2) if strong[a, b]]
         pairs.sort(key=lambda pair: -abs(correlation[pair]))
         self.correlations = [[names[a], names[b], float(correlation[a, b])] for a, b in pairs]
-        for at in np.flatnonzero(~result.determined):
+        for at in np.flatnonzero(~result.determined).tolist():
             a, *others = group = np.flatnonzero(strong[at] & ~result.determined).tolist() or [at]
             if len(others) == 1 and is_log[a] == is_log[b := others[0]]:
                 factor = -result.matrix[a, b] / result.matrix[b, b] * widths[a] / widths[b]

@@ -27,7 +27,8 @@ Simulation = tuple[int, dict[str, Any]]  # a scenario's index, and the outputs i
 def comparisons(result: Findings) -> Figure | None:
     study = result.study
     masks = filter(None, (limit.mask(key) for key, limit in study.settings.constraints.items()))
-    compared: list[Fit | Mask] = [*study.goal.fits, *masks][:_MOST_CURVES]
+    compared: list[Fit | Mask] = [*study.goal.fits, *masks]
+    compared = compared[:_MOST_CURVES]
     if not (compared and result.found):
         return None
     figure, grid = style.panels(2 * len(compared), 2, 2.6)
