@@ -65,9 +65,11 @@ class HypervolumeSearch(Strategy):
             self.success, self.surveyed = (np.isin(own, data.front()).sum() + 3) / (len(own) + 3), data.count
 
     def prior(self) -> float:
-        """It takes nearly all the workers for as long as its model is borne out."""
+        """It takes nearly all the workers for as long as its model is borne out. Until something is
+        feasible there is no front to gain on, and the trust regions of the ends find one sooner."""
         ready = len(self._data) >= np.clip(self._domain.dimensions, 4, 8)
-        return ready * (1 + self.tuning.prior * self.success**self.tuning.prior_power)
+        has_front = (self._data.outcomes[:, VIOLATION] == 0).any()
+        return ready * (1 + has_front * self.tuning.prior * self.success**self.tuning.prior_power)
 
     def cost(self, count: int) -> float:
         tuning, domain, n = self.tuning, self._domain, min(self._points(), len(self._data))
