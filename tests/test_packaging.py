@@ -12,6 +12,7 @@ from tests.support import REPOSITORY
 
 
 @pytest.mark.parametrize(("source", "workers"), [("wheel", 1), ("git", 0)])
+@pytest.mark.slow
 def test_an_installed_copy_runs_outside_the_checkout(tmp_path, source, workers):
     def run(*command, **options):
         return subprocess.run(

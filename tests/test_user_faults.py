@@ -73,6 +73,7 @@ def test_a_bad_value_is_a_recorded_failure_and_never_the_best(bad):
 
 
 @pytest.mark.parametrize("workers", [0, 1])
+@pytest.mark.slow
 def test_a_hang_in_c_an_exit_and_a_segfault_cost_one_evaluation_each(shared_ray, tmp_path, workers):
     class Slow:
         def __init__(self):
@@ -222,6 +223,7 @@ def test_a_full_disk_is_a_clear_stop_and_the_run_resumes_whole(tmp_path):
     ("number", "workers", "send"),
     [(signal.SIGINT, 2, os.killpg), (signal.SIGTERM, 2, os.kill), (signal.SIGTERM, 0, os.kill)],
 )
+@pytest.mark.slow
 def test_a_signal_checkpoints_and_exits_and_unfinished_points_are_issued_again(
     tmp_path, number, workers, send
 ):

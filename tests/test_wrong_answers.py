@@ -141,6 +141,7 @@ def test_the_live_page_of_a_noisy_run_draws_the_front_that_is_exported(tmp_path)
     assert front and sorted(zip(drawn["x"], drawn["y"], strict=True)) == list(map(pytest.approx, front))
 
 
+@pytest.mark.slow
 def test_a_noisy_runs_value_is_too_good_about_half_of_the_time():
     def noisy(x):
         return bowl(x) + random.Random(raypso.context().seed).gauss(0, 0.3)

@@ -62,6 +62,7 @@ def test_an_inline_run_resumes_exactly(name, mode, tmp_path):
 
 @every_algorithm
 @pytest.mark.usefixtures("shared_ray")
+@pytest.mark.slow
 def test_on_ray_sync_equals_inline_and_async_is_sound(name):
     assert rows(solve(name, mode="sync", workers=1)) == rows(solve(name, mode="sync", workers=0))
     assert_sound(solve(name, mode="async", workers=2))

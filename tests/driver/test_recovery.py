@@ -56,6 +56,7 @@ def kill_repeatedly(file, run, options, kills):
 
 
 @pytest.mark.parametrize(("workers", "kills", "islands"), [(0, 5, 1), (2, 2, 2)])
+@pytest.mark.slow
 def test_a_killed_sync_run_ends_with_the_uninterrupted_runs_evaluations(tmp_path, workers, kills, islands):
     file = write_study(
         tmp_path, STUDY + f'mode = "sync"\n[islands]\ncount = {islands}\nmigrate_every = 1', MODEL
@@ -67,6 +68,7 @@ def test_a_killed_sync_run_ends_with_the_uninterrupted_runs_evaluations(tmp_path
     assert essentials(resumed) == essentials(raypso.run(file, workers=0))
 
 
+@pytest.mark.slow
 def test_a_killed_async_run_keeps_every_row_repeats_none_and_spends_its_budget(tmp_path, monkeypatch):
     monkeypatch.setenv("TEST_TAG", tag := f"killed-{tmp_path.name}")
     seen = kill_repeatedly(write_study(tmp_path, STUDY, MODEL), tmp_path / "run", ["--workers=2"], 2)
@@ -101,6 +103,7 @@ def crashing_at(count):
     st.sampled_from([{}, {"noisy": True}, {"x0": [{"x": [0, 1, 2]}]}, {"islands": {"migrate_every": 1}}]),
     st.integers(0, 3),
 )
+@pytest.mark.slow
 def test_resume_is_exact_whichever_checkpoints_are_damaged(
     tmp_path_factory, crash, mode, kind, extra, damaged
 ):

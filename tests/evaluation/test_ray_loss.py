@@ -55,6 +55,7 @@ def start(folder, holds, *prefix, **options):
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
 
 
+@pytest.mark.slow
 def test_a_run_outlives_its_raylet_and_then_its_gcs(tmp_path):
     victims = {6: "raylet", 15: "gcs_server"}
     driver = start(tmp_path, victims)

@@ -61,6 +61,7 @@ def test_an_evaluation_does_not_depend_on_the_ones_before_it(grid, optimum):
     assert first["cost"] == pytest.approx(optimum.res_cost, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_front_runs_from_the_cheapest_dispatch_to_a_fifth_less_loss(optimum, grid):
     rows = raypso.run(EXAMPLE / "cost_vs_losses.toml", workers=0, max_evals=600).pareto.to_pylist()
     cheapest, leanest = rows[0]["outputs"], rows[-1]["outputs"]

@@ -68,6 +68,7 @@ def test_migrants_follow_the_topology_and_the_interval(rules, source, generation
         ({"algorithm": "mppso"}, 2),
     ],
 )
+@pytest.mark.slow
 def test_a_sync_run_is_the_same_inline_and_on_actors_even_if_one_is_killed(shared_ray, study, actors):
     seen = []
 
@@ -101,6 +102,7 @@ def test_async_islands_lose_nothing_to_a_kill_and_go_on_beside_a_stalled_one(sha
     assert result.nfev > stalled[0] + 300
 
 
+@pytest.mark.slow
 def test_four_islands_take_no_cpu_from_the_workers_and_status_shows_each(tmp_path):
     study = """
         [problem]

@@ -120,6 +120,7 @@ def test_a_noisy_run_reports_its_own_samples_however_its_history_flatters(tmp_pa
     st.booleans(),
     st.integers(1, 25),
 )
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_a_confirmed_answer(tmp_path_factory, seed, mode, loads, screen, kill_at):
     rng, folder = random.Random(seed), tmp_path_factory.mktemp("confirm")
     rows = [(round(rng.random(), 6), 0.4 * (rng.random() < 0.3)) for _ in range(8)]

@@ -98,7 +98,8 @@ def test_an_edit_is_found_in_a_file_of_which_format_1_kept_no_checksum(kinds, tm
 
 
 @pytest.mark.parametrize(
-    ("ending", "checkpoints"), [("killed", "kept"), ("killed", "lost"), ("finished", "kept")]
+    ("ending", "checkpoints"),
+    [pytest.param("killed", "lost", marks=pytest.mark.slow), ("killed", "kept"), ("finished", "kept")],
 )
 @pytest.mark.parametrize(
     ("version", "kind"),

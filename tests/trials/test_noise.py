@@ -12,6 +12,7 @@ NOISY = {"noisy": True, "workers": 0, "seed": 1, "max_evals": 1500}
 @pytest.mark.parametrize("mode", ["sync", "async"])
 @pytest.mark.parametrize("algorithm", ["auto", "constriction"])
 class TestNoise:
+    @pytest.mark.slow
     def test_a_lucky_sample_does_not_hold_the_swarm(self, algorithm, mode, tmp_path):
         def objective(x):
             context = raypso.context()
@@ -23,6 +24,7 @@ class TestNoise:
         assert result.fun == pytest.approx(((result.x - 1) ** 2).sum(), abs=0.12)
         assert raypso.load(tmp_path).fun == result.fun
 
+    @pytest.mark.slow
     def test_the_best_follows_a_drift(self, algorithm, mode):
         def objective(x):
             moved = min(raypso.context().id / 400, 1)

@@ -69,6 +69,7 @@ def test_migrants_go_from_archive_to_archive(policy):
 
 
 @pytest.mark.parametrize("mode", ["sync", "async"])
+@pytest.mark.slow
 def test_it_finds_a_front_inside_the_box_past_a_constraint_and_failures(mode):
     best = np.linspace(0.25, 0.75, 7)
 

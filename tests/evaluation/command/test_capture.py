@@ -10,6 +10,7 @@ def noise(size):
     return f"yes 'still working on it' | head -c {size}; echo"
 
 
+@pytest.mark.slow
 def test_a_gigabyte_of_output_takes_little_memory_or_disk(bench):
     tracemalloc.start()
     try:

@@ -146,6 +146,7 @@ def test_a_reader_that_goes_away_fails_no_evaluation(tmp_path):
     [(PYTHON, 0), (COMMAND, 0), pytest.param(PYTHON, 2, marks=pytest.mark.slow)],
     ids=["child", "command", "ray"],
 )
+@pytest.mark.slow
 def test_a_pause_of_the_whole_run_is_no_timeout(tmp_path, problem, workers):
     waiting = f'touch "{tmp_path}/began"; until [ -e "{tmp_path}/go" ]; do sleep 0.02; done; echo value = 1'
     (tmp_path / "sim.sh").write_text(waiting)

@@ -68,6 +68,7 @@ def test_the_pool_and_the_swarm_are_sized_from_the_cluster_and_the_resources(tmp
     assert len(raypso.Optimizer(BOX, workers=64, **PSO).ask(100)) == 64
 
 
+@pytest.mark.slow
 def test_batches_keep_blame_exact_and_evaluate_nothing_twice(tmp_path):
     def objective(x):
         id = raypso.context().id
@@ -89,6 +90,7 @@ def test_batches_keep_blame_exact_and_evaluate_nothing_twice(tmp_path):
     assert Counter(map(int, (tmp_path / "calls").read_text().split())) == Counter([*range(900), 305])
 
 
+@pytest.mark.slow
 def test_chaos(tmp_path):
     """A fifth of the evaluations misbehave while workers are killed."""
     fates = ["failed"] * 8 + ["nan"] * 7 + ["timeout", "exit", "exit", "hard exit", "segfault"]
