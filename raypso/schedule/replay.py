@@ -43,6 +43,10 @@ class Replay:
         if not (self._search.budget.is_sync or self._search.room()):  # drift must not eat what is kept back
             for design in proposals.take_back(self._unstarted()):
                 jobs.cancel(design)
+            for trial in filter(None, map(self._search.ledger.trials.get, list(jobs.pending))):
+                if trial.particle >= 0:  # its scheduler decides again
+                    jobs.cancel(trial.id)
+                    self._search.ledger.reconsider(trial)
         numbers = {}
         for id in self._unstarted():  # only a proposal may stand for a guess
             numbers[id] = int(self._design_ids.take(1, 0 if id in proposals.awaited else jobs.guesses)[0])

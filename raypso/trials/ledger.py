@@ -184,6 +184,9 @@ class Ledger(Stateful):
         bounds = (self.bound(trial) for trial in self._trials.values() if not self.is_verified(trial))
         return sum(bound[VIOLATION] == 0 and self.front.beaten_by(bound) for bound in bounds)
 
+    def reconsider(self, trial: Trial) -> None:
+        trial.changed, self._changed[trial] = True, None
+
     def take_returned(self, is_pending: Callable[[int], bool]) -> list[Trial]:
         """The trials with new rows whose evaluations are all back, the oldest first."""
         returned = [trial for trial in self._changed if not is_pending(trial.id)]

@@ -46,8 +46,7 @@ def test_the_slopes_are_measured_wherever_a_crash_falls(mode, scenarios):
         drive(optimizer, model, until=until)
         crash(optimizer, *[checkpoint(optimizer)] * (until % 3 == 0))
         result = drive(optimizer, model)
-        may_drift = scenarios and scenarios["screen"] and mode == "async"  # a check that is redone costs one
-        assert len(probes(result)) in (6 * count, 5 * count if may_drift else None)
+        assert len(probes(result)) == 6 * count
         assert result.evaluations["id"].to_pylist() == list(range(result.nfev))
         assert errors(result) == exact(result, count)
 

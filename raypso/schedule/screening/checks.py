@@ -167,7 +167,7 @@ class Checks(Stateful):
 
     def _next_wave(self, trial: Trial, prediction: Prediction) -> bool:
         count = self.schedule.wave(trial, len(prediction.critical), self._has_rival)
-        count = min(count, self._budget.evaluations_left())
+        count = min(count, self._available())
         wave = self._estimates.by_urgency(prediction, but=trial.rows)[:count]
         self.schedule.cost += len(wave)
         self._jobs.request(designs_of([trial]), wave)
