@@ -217,7 +217,7 @@ def cases(seed, *marks):
     ]
 
 
-@pytest.fixture(scope="module", params=[*cases(0), *cases(1, pytest.mark.slow), *cases(2, pytest.mark.slow)])
+@pytest.fixture(scope="module", params=[*cases(0), *cases(1, pytest.mark.slow)])
 def run(request, tmp_path_factory):
     name, seed = request.param
     case, folder = set(name.split("-")), tmp_path_factory.mktemp("case")

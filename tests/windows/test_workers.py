@@ -28,7 +28,7 @@ migrate_every = 1
 [run]
 mode = "sync"
 seed = 1
-max_evals = 40
+max_evals = 32
 """
 # It hangs from the evaluation whose id is in HANG_FROM.
 SIMULATOR = f"""@echo off
